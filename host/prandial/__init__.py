@@ -1,0 +1,1 @@
+"""Find meals in continuous glucose monitor data."""

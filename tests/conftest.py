@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference material: `data/real/`, `data/simulated/`, `facts/`, `bin/`."""
+    folder = os.environ.get("PRANDIAL_REFERENCE")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("PRANDIAL_REFERENCE does not name the folder of reference data")
+    return Path(folder).resolve()
