@@ -1,0 +1,112 @@
+"""Corbett's grid search: the four rates that bring the estimates nearest to the diaries."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prandial.analysis.timing.bank import OFFSETS_MIN, Bank, Windows
+from prandial.analysis.timing.inputs import inputs_of
+from prandial.analysis.timing.rates import PUBLISHED, model_text
+from prandial.analysis.timing.sogmm import Person, Rates
+from prandial.clock import Seconds, seconds
+from prandial.errors import UnfitDataError, warn
+from prandial.recording import Recording
+from prandial.trace import Floats
+
+# Corbett searched 2 to 4. Starting at 1 lets the search keep a rate as published.
+FACTORS = np.linspace(1, 4, 13)
+_MEALS_AT_ONCE = 32  # bounds memory
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """One participant's bolused meals that the diary also has."""
+
+    person: Person
+    windows: Windows
+    offsets_min: Floats  # the diary's time minus the bolus's
+
+
+def train(recordings: Iterable[Recording], progress: Progress | None = None) -> str:
+    """The text of a model file for `meal_times`. `progress` is told the steps done, and of all."""
+    cohort = cohort_examples(recordings)
+    offsets = np.concatenate([examples.offsets_min for examples in cohort])
+    if (copied := int((np.abs(offsets) < 1).sum())) > len(offsets) / 2:
+        warn(
+            f"{copied} of {len(offsets)} diary times equal their bolus's time. If the diary was "
+            "copied from the pump, the fitted rates will hide late boluses"
+        )
+    rates = best_rates(grid_errors(cohort, progress).sum(axis=0))
+    return model_text(rates, participants=len(cohort), meals=len(offsets))
+
+
+def cohort_examples(recordings: Iterable[Recording]) -> list[Examples]:
+    cohort = []
+    for recording in recordings:
+        try:
+            cohort.append(examples_of(recording))
+        except UnfitDataError as error:
+            warn(f"left out of training: {error}")
+    if not cohort:
+        raise UnfitDataError(
+            "timing has nothing to train on: it needs participants with glucose, boluses, and "
+            "diary meals within an hour of those boluses"
+        )
+    return cohort
+
+
+def examples_of(recording: Recording) -> Examples:
+    inputs = inputs_of(recording)
+    bolus_s = np.array([meal.bolus_s for meal in inputs.meals], np.int64)
+    paired, offsets = _pair(bolus_s, seconds(recording.meals["time"]))
+    if not len(paired):
+        raise UnfitDataError(
+            f"{recording.participant} has no diary meal within an hour of a bolus that can be timed"
+        )
+    if unpaired := len(bolus_s) - len(paired):
+        warn(
+            f"{recording.participant}: {unpaired} of {len(bolus_s)} bolused meals have no diary "
+            "meal of their own within an hour, and are not trained on"
+        )
+    return Examples(inputs.person, inputs.windows[paired], offsets)
+
+
+def grid_errors(cohort: list[Examples], progress: Progress | None = None) -> Floats:
+    """Summed absolute errors in minutes: an axis for participants, then one for each rate."""
+    k_abs, *others = (FACTORS * rate for rate in PUBLISHED)
+    errors = np.zeros((len(cohort), *[len(FACTORS)] * len(PUBLISHED)))
+    for done, (who, row) in enumerate(np.ndindex(errors.shape[:2]), start=1):
+        examples = cohort[who]
+        bank = Bank(Rates(k_abs[row], *np.ix_(*others)), examples.person)
+        for first in range(0, len(examples.windows), _MEALS_AT_ONCE):
+            some = slice(first, first + _MEALS_AT_ONCE)
+            estimates, _ = bank.offsets(examples.windows[some])
+            errors[who, row] += np.abs(estimates - examples.offsets_min[some]).sum(axis=-1)
+        if progress:
+            progress(done, len(cohort) * len(k_abs))
+    return errors
+
+
+def best_rates(errors: Floats) -> Rates:
+    """The rates with the least error on a grid of `FACTORS`."""
+    best = np.unravel_index(errors.argmin(), errors.shape)
+    return Rates(*(float(FACTORS[i] * rate) for i, rate in zip(best, PUBLISHED, strict=True)))
+
+
+def _pair(bolus_s: Seconds, diary_s: Seconds) -> tuple[NDArray[np.intp], Floats]:
+    """The boluses that are each other's nearest with a diary meal in reach, and the offsets."""
+    if not len(bolus_s) or not len(diary_s):
+        return np.zeros(0, np.intp), np.zeros(0)
+    nearest = diary_s[_nearest(diary_s, bolus_s)]
+    offsets = (nearest - bolus_s) / 60
+    mutual = _nearest(bolus_s, nearest) == np.arange(len(bolus_s))
+    paired = np.flatnonzero(mutual & (np.abs(offsets) <= OFFSETS_MIN[-1]))
+    return paired, offsets[paired]
+
+
+def _nearest(among: Seconds, to: Seconds) -> NDArray[np.intp]:
+    return np.searchsorted((among[:-1] + among[1:]) / 2, to)
