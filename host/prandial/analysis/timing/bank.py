@@ -6,6 +6,7 @@ its meal alone would cause. This is exact, not an approximation.
 """
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,9 +32,13 @@ WINDOW_MIN = np.arange(-360, 241, STEP_MIN)
 # Until the earliest hypothesis eats, all filters agree, and their likelihoods cancel.
 _FIRST_SCORED = int(np.searchsorted(WINDOW_MIN, OFFSETS_MIN[0]))
 
-_MEAL_VARIANCE_G2 = 200_000 / FLOW_PER_DOSE**2  # Corbett's W, from (mg/min)²
-_SENSOR_VARIANCE = 100.0  # his V, (mg/dL)²
+_SENSOR_VARIANCE = 100.0  # Corbett's V, (mg/dL)²
 _MOST_RICCATI_STEPS = 5000
+
+
+class Tuning(NamedTuple):
+    rates: Rates
+    process_variance: float | Floats  # Corbett's W: unannounced carbohydrate, (mg/min)²
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +59,12 @@ class Windows:
 
 
 class Bank:
-    """The filters for one person. With arrays for rates, results have the rates' shape in front."""
+    """The filters for one person. With arrays in the tuning, results have its shape in front."""
 
-    def __init__(self, rates: Rates, person: Person) -> None:
+    def __init__(self, tuning: Tuning, person: Person) -> None:
         steps = len(WINDOW_MIN)
-        meal = meal_path(rates, person)
-        gain, self.innovation_variance = _steady_gain(meal)
+        meal = meal_path(tuning.rates, person)
+        gain, self.innovation_variance = _steady_gain(meal, tuning.process_variance)
         # A reading moves the next predictions as a dose would, through the filter's own dynamics.
         fed_back = meal.transition @ gain
         closed_loop = meal.transition - fed_back * np.eye(gain.shape[-2])[0]
@@ -67,7 +72,7 @@ class Bank:
         per_gram = response(Path(closed_loop, meal.dose_column), steps)
 
         self._basal_mgdl = person.basal_mgdl
-        self._insulin = _convolution(response(insulin_path(rates, person), steps), 0)
+        self._insulin = _convolution(response(insulin_path(tuning.rates, person), steps), 0)
         self._per_mgdl = _convolution(per_mgdl, _FIRST_SCORED)
         self._per_gram = _convolution(per_gram, _FIRST_SCORED)
 
@@ -89,12 +94,13 @@ class Bank:
         return mean, np.sqrt(np.maximum(weights @ OFFSETS_MIN**2.0 - mean**2, 0))
 
 
-def _steady_gain(meal: Path) -> tuple[Floats, Floats]:
+def _steady_gain(meal: Path, process_variance: float | Floats) -> tuple[Floats, Floats]:
     """The gain and the innovation variance. Noise enters with the meals, so insulin has no part.
 
     SciPy's Riccati solver takes one system at a time; the plain recursion takes a whole grid.
     """
-    noise = predicted = _MEAL_VARIANCE_G2 * meal.dose_column @ meal.dose_column.mT
+    variance_g2 = np.asarray(process_variance)[..., None, None] / FLOW_PER_DOSE**2
+    noise = predicted = variance_g2 * meal.dose_column @ meal.dose_column.mT
     for _ in range(_MOST_RICCATI_STEPS):
         variance = predicted[..., :1, :1] + _SENSOR_VARIANCE
         gain = predicted[..., :1] / variance

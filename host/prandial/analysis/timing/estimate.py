@@ -9,7 +9,7 @@ import pandas as pd
 from prandial.analysis.timing.bank import Bank
 from prandial.analysis.timing.boluses import BolusedMeal
 from prandial.analysis.timing.inputs import inputs_of
-from prandial.analysis.timing.rates import rates_for
+from prandial.analysis.timing.rates import tuning_for
 from prandial.recording import Recording
 
 
@@ -21,9 +21,9 @@ def meal_times(
     `offset_minutes` is the meal's time minus the bolus's, so a late bolus gives a negative one.
     `settings` is a name in `SETTINGS`; `model` is a file that holds what `train` returned.
     """
-    rates = rates_for(settings, model)
+    tuning = tuning_for(settings, model)
     inputs = inputs_of(recording)
-    mean, sd = Bank(rates, inputs.person).offsets(inputs.windows)
+    mean, sd = Bank(tuning, inputs.person).offsets(inputs.windows)
     offset = mean.round(1) + 0.0  # no negative zero in a CSV file
     meals = {
         field.name: np.array([getattr(meal, field.name) for meal in inputs.meals], field.type)

@@ -3,25 +3,28 @@
 import json
 from pathlib import Path
 
+from prandial.analysis.timing.bank import Tuning
 from prandial.analysis.timing.sogmm import Rates
 from prandial.errors import InputError
 
-PUBLISHED = Rates(k_abs=0.01193, k_sc=0.09088, k_tau=0.0893, k_cl=0.16)
+PUBLISHED = Tuning(Rates(k_abs=0.01193, k_sc=0.09088, k_tau=0.0893, k_cl=0.16), 200_000.0)
 SHIPPED = Path(__file__).with_name("fitted.json")
 
 SETTINGS = {
-    "fitted": "the four rates from our repeat of Corbett's grid search, on simulated adults",
-    "published": "the model's population rates, before any search",
+    "fitted": "the four rates and the process noise from a grid search on simulated adults",
+    "published": "the model's population rates and Corbett's noise, before any search",
     "slow-stomach": "the published rates with k_tau 0.02 a minute, as Corbett's code has it",
 }
-_FIXED = {"published": PUBLISHED, "slow-stomach": PUBLISHED._replace(k_tau=0.02)}
+_FIXED = {
+    "published": PUBLISHED,
+    "slow-stomach": PUBLISHED._replace(rates=PUBLISHED.rates._replace(k_tau=0.02)),
+}
 
 _KIND, _FORMAT = "timing", 1
-_SLOWEST, _FASTEST = 1e-4, 10.0
 _REMEDY = "Make one with `prandial train`"
 
 
-def rates_for(settings: str | None, model: str | Path | None) -> Rates:
+def tuning_for(settings: str | None, model: str | Path | None) -> Tuning:
     if settings is not None and settings not in SETTINGS:
         raise InputError(f"timing has no settings {settings!r}: use one of {', '.join(SETTINGS)}")
     if settings not in _FIXED:
@@ -31,17 +34,18 @@ def rates_for(settings: str | None, model: str | Path | None) -> Rates:
     return _FIXED[settings]
 
 
-def model_text(rates: Rates, *, participants: int, meals: int) -> str:
+def model_text(tuning: Tuning, *, participants: int, meals: int) -> str:
     model = {
         "kind": _KIND,
         "format": _FORMAT,
-        "rates_per_minute": {name: round(float(k), 8) for name, k in rates._asdict().items()},
+        "rates_per_minute": {name: round(k, 8) for name, k in tuning.rates._asdict().items()},
+        "process_variance": tuning.process_variance,
         "trained_on": {"participants": participants, "meals": meals},
     }
     return json.dumps(model, indent=2) + "\n"
 
 
-def _read(path: Path) -> Rates:
+def _read(path: Path) -> Tuning:
     try:
         model = json.loads(path.read_bytes())
     except OSError as error:
@@ -57,14 +61,18 @@ def _read(path: Path) -> Rates:
             f"{path} has format {model.get('format')!r}, and this Prandial reads format {_FORMAT}. "
             "Upgrade Prandial, or train the model again"
         )
-    given = model.get("rates_per_minute")
-    for name in Rates._fields:
-        rate = given.get(name) if isinstance(given, dict) else None
-        if isinstance(rate, bool) or not (
-            isinstance(rate, int | float) and _SLOWEST <= rate <= _FASTEST
-        ):
-            raise InputError(
-                f"{path} is damaged: {name} in rates_per_minute must be a number from "
-                f"{_SLOWEST:g} to {_FASTEST:g}. Train the model again"
-            )
-    return Rates(*(float(given[name]) for name in Rates._fields))
+    rates = model.get("rates_per_minute")
+    return Tuning(
+        Rates(*(_number(path, rates, name, 1e-4, 10) for name in Rates._fields)),
+        _number(path, model, "process_variance", 1, 1e9),
+    )
+
+
+def _number(path: Path, table: object, name: str, least: float, most: float) -> float:
+    value = table.get(name) if isinstance(table, dict) else None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        raise InputError(
+            f"{path} is damaged: {name} must be a number from {least:g} to {most:g}. "
+            "Train the model again"
+        )
+    return float(value)

@@ -96,9 +96,9 @@ def insulin_path(rates: Rates, person: Person) -> Path:
 
 
 def response(path: Path, steps: int) -> Floats:
-    """The sensor's glucose at each step after a dose of one in step 0, which it does not yet see."""
+    """The sensor's glucose at the start of each step, after a dose of one in step 0."""
     state = path.dose_column
-    seen = np.zeros((*state.shape[:-2], steps))
+    seen = np.zeros((*path.transition.shape[:-2], steps))
     for step in range(1, steps):
         seen[..., step] = state[..., 0, 0]
         state = path.transition @ state

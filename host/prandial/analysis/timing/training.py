@@ -1,4 +1,4 @@
-"""Corbett's grid search: the four rates that bring the estimates nearest to the diaries."""
+"""Corbett's grid search: the rates, and the noise, that bring the estimates nearest to the diaries."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from prandial.analysis.timing.bank import OFFSETS_MIN, Bank, Windows
+from prandial.analysis.timing.bank import OFFSETS_MIN, Bank, Tuning, Windows
 from prandial.analysis.timing.inputs import inputs_of
 from prandial.analysis.timing.rates import PUBLISHED, model_text
 from prandial.analysis.timing.sogmm import Person, Rates
@@ -16,8 +16,14 @@ from prandial.recording import Recording
 from prandial.trace import Floats
 
 # Corbett searched 2 to 4. Starting at 1 lets the search keep a rate as published.
-FACTORS = np.linspace(1, 4, 13)
-_MEALS_AT_ONCE = 32  # bounds memory
+RATE_FACTORS = np.linspace(1, 4, 13)
+# He did not search the process noise: the thesis gives no value, and his code marks it unchecked.
+NOISE_FACTORS = np.array([1.0, 4.0, 16.0])
+_AXES = (
+    *(RATE_FACTORS * rate for rate in PUBLISHED.rates),
+    NOISE_FACTORS * PUBLISHED.process_variance,
+)
+_MEALS_AT_ONCE = 16  # bounds memory
 
 Progress = Callable[[int, int], None]
 
@@ -40,8 +46,8 @@ def train(recordings: Iterable[Recording], progress: Progress | None = None) -> 
             f"{copied} of {len(offsets)} diary times equal their bolus's time. If the diary was "
             "copied from the pump, the fitted rates will hide late boluses"
         )
-    rates = best_rates(grid_errors(cohort, progress).sum(axis=0))
-    return model_text(rates, participants=len(cohort), meals=len(offsets))
+    tuning = best_tuning(grid_errors(cohort, progress).sum(axis=0))
+    return model_text(tuning, participants=len(cohort), meals=len(offsets))
 
 
 def cohort_examples(recordings: Iterable[Recording]) -> list[Examples]:
@@ -76,12 +82,12 @@ def examples_of(recording: Recording) -> Examples:
 
 
 def grid_errors(cohort: list[Examples], progress: Progress | None = None) -> Floats:
-    """Summed absolute errors in minutes: an axis for participants, then one for each rate."""
-    k_abs, *others = (FACTORS * rate for rate in PUBLISHED)
-    errors = np.zeros((len(cohort), *[len(FACTORS)] * len(PUBLISHED)))
+    """Summed absolute errors in minutes, with axes: participant, each of the rates, noise."""
+    k_abs, (k_sc, k_tau, k_cl, noise) = _AXES[0], np.ix_(*_AXES[1:])
+    errors = np.zeros((len(cohort), *map(len, _AXES)))
     for done, (who, row) in enumerate(np.ndindex(errors.shape[:2]), start=1):
         examples = cohort[who]
-        bank = Bank(Rates(k_abs[row], *np.ix_(*others)), examples.person)
+        bank = Bank(Tuning(Rates(k_abs[row], k_sc, k_tau, k_cl), noise), examples.person)
         for first in range(0, len(examples.windows), _MEALS_AT_ONCE):
             some = slice(first, first + _MEALS_AT_ONCE)
             estimates, _ = bank.offsets(examples.windows[some])
@@ -91,10 +97,11 @@ def grid_errors(cohort: list[Examples], progress: Progress | None = None) -> Flo
     return errors
 
 
-def best_rates(errors: Floats) -> Rates:
-    """The rates with the least error on a grid of `FACTORS`."""
+def best_tuning(errors: Floats) -> Tuning:
+    """The point of the grid with the least error."""
     best = np.unravel_index(errors.argmin(), errors.shape)
-    return Rates(*(float(FACTORS[i] * rate) for i, rate in zip(best, PUBLISHED, strict=True)))
+    *rates, noise = (float(axis[index]) for axis, index in zip(_AXES, best, strict=True))
+    return Tuning(Rates(*rates), noise)
 
 
 def _pair(bolus_s: Seconds, diary_s: Seconds) -> tuple[NDArray[np.intp], Floats]:
