@@ -1,0 +1,5 @@
+"""Mejia Gamarra's template matching under dynamic time warping (section 2.2)."""
+
+from prandial.detectors.dtw.method import METHOD, train
+
+__all__ = ["METHOD", "train"]

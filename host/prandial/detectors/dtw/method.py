@@ -1,0 +1,58 @@
+"""The method's two doors: finding meals, and training a model."""
+
+from collections.abc import Iterable
+
+from prandial.detectors import lesson_from
+from prandial.detectors.dtw.learning import RISE_MGDL, examples_from, templates_from
+from prandial.detectors.dtw.model import SHIPPED, model_text, read_model
+from prandial.detectors.dtw.phases import PHASES, Templates
+from prandial.detectors.dtw.search import Matcher, search
+from prandial.detectors.interface import Meals, Method, Request
+from prandial.errors import UnfitDataError, warn
+from prandial.recording import Recording
+
+_LEAST_RISE_MGDL = {"mejia-gamarra": 0.0, "rising": RISE_MGDL}
+
+
+def find(request: Request) -> Meals:
+    templates = read_model(request.model or SHIPPED)
+    if request.lesson is not None:
+        learned = templates_from(examples_from([request.lesson]))
+        if missing := _missing(learned):
+            source = "model's" if request.model else "shipped"
+            warn(
+                f"{request.participant}: the first days have too few clear meals for {missing}, "
+                f"so the {source} template stands in. Raise --learn-days to learn from more"
+            )
+        templates |= learned
+    return search(request.trace, Matcher(templates, _LEAST_RISE_MGDL[request.settings]))
+
+
+def train(recordings: Iterable[Recording]) -> str:
+    """The text of a model file, with templates from these recordings' diaries."""
+    examples = examples_from(map(lesson_from, recordings))
+    templates = templates_from(examples)
+    if not templates:
+        raise UnfitDataError(
+            f"too few diary meals are followed by a rise of {RISE_MGDL:g} mg/dL to learn a "
+            "template from. Give recordings with a diary and glucose for the same days"
+        )
+    counts = {name: len(examples[name]) for name in templates}
+    if missing := _missing(templates):
+        warn(f"too few clear meals for {missing}, so the shipped template stands in")
+        templates = read_model(SHIPPED) | templates
+    return model_text(templates, counts)
+
+
+def _missing(templates: Templates) -> str:
+    return " or ".join(phase.name for phase in PHASES if phase.name not in templates)
+
+
+METHOD = Method(
+    find,
+    {
+        "mejia-gamarra": "the paper's windows and thresholds, on shape alone",
+        "rising": "the same, where glucose also rises 20 mg/dL in the window's first hour",
+    },
+    learns=True,
+)

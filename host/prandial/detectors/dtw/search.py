@@ -1,0 +1,151 @@
+"""Slides the templates along a trace.
+
+The stretches are laid end to end, so that a record full of gaps is vectorised as well as a whole
+one. Windows and runs never cross a join: the last points of a stretch start no window.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prandial.clock import Seconds
+from prandial.detectors.dtw.phases import PHASES, STEP_MIN, Templates, phase_numbers
+from prandial.detectors.dtw.smoothing import FILTER_POINTS, scaled, smoothed, usable_stretches
+from prandial.detectors.dtw.warping import warping_costs
+from prandial.detectors.interface import Meals
+from prandial.trace import Floats, Trace
+
+Indices = NDArray[np.intp]
+
+_BLOCK = 2048  # windows, or cuts, at a time
+_FLAT_MGDL = 1e-6  # below this, scaling would only magnify the filter's rounding
+_RISE_POINTS = 60 // STEP_MIN + 1
+_WINDOW_POINTS = np.array([phase.window_points for phase in PHASES])
+_THRESHOLDS = np.array([phase.threshold for phase in PHASES])
+_UNSETTLED = FILTER_POINTS // 2  # the last smoothed points, which later readings still move
+_REACH = int(_WINDOW_POINTS.max()) + _UNSETTLED  # how far back a cut can change a window
+
+
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    templates: Templates
+    least_rise_mgdl: float
+
+    def distances(self, mgdl: Floats, starts: Indices, phases: Indices) -> Floats:
+        """The distance of the window at each start, or infinity where it is no match."""
+        result = np.full(len(starts), np.inf)
+        for number, phase in enumerate(PHASES):
+            chosen = np.flatnonzero(phases == number)
+            for first in range(0, len(chosen), _BLOCK):
+                block = chosen[first : first + _BLOCK]
+                windows = mgdl[starts[block, None] + np.arange(phase.window_points)]
+                rise = windows[:, :_RISE_POINTS].max(axis=1) - windows[:, 0]
+                fit = (np.ptp(windows, axis=1) > _FLAT_MGDL) & (rise >= self.least_rise_mgdl)
+                costs = warping_costs(scaled(windows[fit]), self.templates[phase.name])
+                result[block[fit]] = costs / phase.window_points
+        # Rounding lets the first of several equal windows win, as on a straight ramp.
+        return np.where(result < _THRESHOLDS[phases], result.round(10), np.inf)
+
+
+class _Points(NamedTuple):
+    """Every five-minute point of every stretch."""
+
+    seconds: Seconds
+    raw: Floats
+    smooth: Floats
+    phases: Indices
+    firsts: Indices  # where the point's stretch begins
+    ends: Indices  # and one past where it ends
+
+
+def search(trace: Trace, matcher: Matcher) -> Meals:
+    stretches = usable_stretches(trace)
+    if not stretches:
+        return Meals(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    points = _end_to_end(stretches)
+    distances = np.full(len(points.seconds), np.inf)
+    starts = np.flatnonzero(
+        np.arange(len(distances)) + _WINDOW_POINTS[points.phases] <= points.ends
+    )
+    distances[starts] = matcher.distances(points.smooth, starts, points.phases[starts])
+
+    runs = _runs(distances)
+    meals = _best_of_runs(distances)
+    cuts = _earliest_cuts(points, matcher, distances, meals, runs[:, 0], trace.thinned().seconds)
+    score = 1 - distances[meals] / _THRESHOLDS[points.phases[meals]]
+    return Meals(time=points.seconds[meals], detected_at=cuts, score=score)
+
+
+def _end_to_end(stretches: list[Trace]) -> _Points:
+    lengths = np.array([len(stretch) for stretch in stretches])
+    seconds = np.concatenate([stretch.seconds for stretch in stretches])
+    return _Points(
+        seconds,
+        np.concatenate([stretch.mgdl for stretch in stretches]),
+        np.concatenate([smoothed(stretch.mgdl) for stretch in stretches]),
+        phase_numbers(seconds, stretches[0].clock),
+        np.repeat(lengths.cumsum() - lengths, lengths),
+        np.repeat(lengths.cumsum(), lengths),
+    )
+
+
+def _runs(distances: Floats) -> Indices:
+    """The first index and the end of each run of matching windows."""
+    edges = np.diff(np.r_[False, np.isfinite(distances), False])
+    return np.flatnonzero(edges).reshape(-1, 2)
+
+
+def _best_of_runs(distances: Floats) -> Indices:
+    return np.array([a + distances[a:b].argmin() for a, b in _runs(distances)], np.intp)
+
+
+def _earliest_cuts(
+    points: _Points,
+    matcher: Matcher,
+    distances: Floats,
+    meals: Indices,
+    run_starts: Indices,
+    readings: Seconds,
+) -> Seconds:
+    """For each meal, the first reading at which the trace, cut there, gives it.
+
+    Each meal tries one reading after another, from the first that completes its window.
+    """
+    ends = points.ends[meals]
+    shortest = np.maximum(
+        meals + _WINDOW_POINTS[points.phases[meals]], points.firsts[meals] + FILTER_POINTS
+    )
+    reading = np.searchsorted(readings, points.seconds[shortest - 1])
+    waiting = np.arange(len(meals))
+    while len(block := waiting[:_BLOCK]):
+        cuts = np.searchsorted(points.seconds, readings[reading[block]], "right")
+        given = cuts >= ends[block]
+        tails = _last_distances(points, matcher, distances, cuts)
+        for row, (which, cut) in enumerate(zip(block, cuts, strict=True)):
+            # A run that the cut has changed can join the run before it.
+            first = min(run_starts[which], cut - _REACH)
+            while first > 0 and np.isfinite(distances[first - 1]):
+                first -= 1
+            seen = np.r_[distances[max(first, 0) : max(cut - _REACH, 0)], tails[row]]
+            given[row] |= meals[which] - first in _best_of_runs(seen)
+        reading[block[~given]] += 1
+        waiting = np.r_[block[~given], waiting[_BLOCK:]]
+    return readings[reading]
+
+
+def _last_distances(points: _Points, matcher: Matcher, distances: Floats, cuts: Indices) -> Floats:
+    """A row a cut: the distances at the last _REACH points, had the stretch ended there."""
+    at = cuts[:, None] + np.arange(-_REACH, 0)
+    inside = at >= points.firsts[cuts - 1, None]
+    at = np.maximum(at, 0)
+    mgdl = points.smooth[at]
+    mgdl[:, -_UNSETTLED:] = smoothed(points.raw[at[:, -FILTER_POINTS:]])[:, -_UNSETTLED:]
+
+    phases = points.phases[at]
+    spare = cuts[:, None] - at - _WINDOW_POINTS[phases]  # points between a window and the cut
+    result = np.where(inside & (spare >= _UNSETTLED), distances[at], np.inf)
+    moved = inside & (spare >= 0) & (spare < _UNSETTLED)
+    result[moved] = matcher.distances(mgdl.ravel(), np.flatnonzero(moved), phases[moved])
+    return result
