@@ -61,11 +61,11 @@ def curve(stretches: Iterable[Trace], start: int, end: int, axis: Axis) -> Curve
     for stretch in stretches:
         shares = (stretch.seconds - start) / (end - start)
         x, y = np.rint(WIDTH * shares).astype(np.int64), axis.units(stretch.mgdl)
-        steps = " ".join(map(str, np.diff(np.column_stack([x, y]), axis=0).ravel().tolist()))
-        steps = steps.replace(" -", "-") or ".1 0"  # a lone reading shows as a dot
-        lines.append(f"M{x[0]} {y[0]}l{steps}")
-        if stretch.mgdl.min() < LOW_MGDL or stretch.mgdl.max() > HIGH_MGDL:
-            areas.append(f"{lines[-1]}V{base}H{x[0]}z")
+        lines.append(_path(x, y))
+        outside = (stretch.mgdl < LOW_MGDL) | (stretch.mgdl > HIGH_MGDL)
+        if outside.any():
+            seen = np.convolve(outside, np.ones(3))[1:-1] > 0  # the rest of the area is transparent
+            areas.append(f"{_path(x[seen], y[seen])}V{base}H{x[seen][0]}z")
         edges += (100 * shares[[0, -1]].clip(0, 1)).tolist()
     between = zip(edges[1:-1:2], edges[2::2], strict=True)
     gaps = [(round(left, 2), round(right - left, 2)) for left, right in between if right > left]
@@ -76,3 +76,8 @@ def covered_s(trace: Trace, start: int, end: int) -> int:
     """The time from `start` to `end` that lies between readings and outside gaps."""
     within = np.diff(trace.seconds.clip(start, end))
     return int(within[np.diff(trace.seconds) <= GAP_S].sum())
+
+
+def _path(x: NDArray[np.int64], y: NDArray[np.int64]) -> str:
+    steps = " ".join(map(str, np.diff(np.column_stack([x, y]), axis=0).ravel().tolist()))
+    return f"M{x[0]} {y[0]}l{steps.replace(' -', '-') or '.1 0'}"  # a lone reading shows as a dot

@@ -8,7 +8,7 @@ import pandas as pd
 
 from prandial.analysis import timing
 from prandial.detectors import detect, method_named
-from prandial.errors import InputError, PrandialWarning, UnfitDataError
+from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError
 from prandial.recording import Recording
 
 _METHOD = "dtw"
@@ -35,8 +35,13 @@ def findings_of(recording: Recording) -> Findings:
         return Findings(recording, refused, refused)
     return Findings(
         recording,
-        meals=_attempt(lambda: detect(recording, _METHOD)),
-        timing=_attempt(lambda: timing.meal_times(recording, settings=_TIMING_SETTINGS)),
+        meals=_attempt(lambda: detect(recording, _METHOD), UnfitDataError),
+        # Timing raises InputError for one person's impossible value, such as a negative dose.
+        timing=_attempt(
+            lambda: timing.meal_times(recording, settings=_TIMING_SETTINGS),
+            UnfitDataError,
+            InputError,
+        ),
     )
 
 
@@ -48,12 +53,12 @@ def settings_used() -> dict[str, tuple[str, str]]:
     }
 
 
-def _attempt(method: Callable[[], pd.DataFrame]) -> Result:
+def _attempt(method: Callable[[], pd.DataFrame], *refusals: type[PrandialError]) -> Result:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PrandialWarning)
             table = method()
-    except (UnfitDataError, InputError) as error:  # InputError: a value such as a negative dose
+    except refusals as error:
         return _refused(str(error))
     notes = []
     for one in caught:

@@ -1,7 +1,6 @@
 """What is drawn on a day besides the glucose: one lane of marks for each kind of event."""
 
 from dataclasses import dataclass
-from textwrap import shorten
 
 import numpy as np
 
@@ -9,13 +8,6 @@ from prandial.clock import Seconds, seconds
 from prandial.recording import Recording
 from prandial.report import wording
 from prandial.report.findings import Findings
-
-_LABEL_CHARS = 9
-OUTCOMES = {
-    "alerted": "buzzed",
-    "merged": "silent: within 30 minutes of another alert",
-    "stale": "silent: the reading was over 15 minutes old",
-}
 
 
 @dataclass(frozen=True)
@@ -46,10 +38,6 @@ def lanes_of(findings: Findings) -> dict[str, Lane]:
     return {key: lane for key, lane in lanes.items() if lane.marks}
 
 
-def outcome_in_words(outcome: str) -> str:
-    return OUTCOMES.get(outcome, f"silent: {outcome or 'no reason recorded'}")
-
-
 def _meals(findings: Findings) -> Lane:
     at = seconds(findings.meals.table["time"])
     times = wording.times(at, findings.recording.clock)
@@ -63,7 +51,7 @@ def _alerts(recording: Recording) -> Lane:
     marks = [
         Mark(
             {"alerted": "alerted", "stale": "stale"}.get(outcome, "merged"),
-            f"{time} {detector}, {outcome_in_words(outcome)}",
+            f"{time} {detector}, {wording.outcome(outcome)}",
         )
         for time, detector, outcome in rows
     ]
@@ -77,8 +65,7 @@ def _diary(recording: Recording) -> Lane:
     marks = []
     for time, grams, text in rows:
         if np.isnan(grams):
-            label = shorten(text, _LABEL_CHARS, placeholder="")
-            marks.append(Mark("diary", f"{time} diary {text}".rstrip(), label))
+            marks.append(Mark("diary", f"{time} diary {text}".rstrip(), time[:5]))
         else:
             label = wording.amount(grams, "g")
             marks.append(Mark("diary", f"{time} diary, {label} {text}".rstrip(), label, grams))

@@ -10,7 +10,6 @@ from prandial.clock import DAY_S
 from prandial.report.curve import Axis, Curve, curve
 from prandial.report.local_days import Day, days_holding
 from prandial.trace import Trace
-from prandial_core.sampling import GAP_S
 
 _HEIGHT = 110
 _COLUMNS = 400
@@ -50,7 +49,12 @@ def overview_of(trace: Trace) -> Overview | None:
         column_s = (end - start) // _COLUMNS
         drawn = curve((_extremes(one, column_s) for one in trace.stretches()), start, end, axis)
     else:
-        drawn = Curve(curve(_daily_means(trace, days), start, end, axis).line, "", [])
+        missed = [
+            (round(scale * (a.end - start), 3), round(scale * (b.start - a.end), 3))
+            for a, b in pairwise(days)
+            if b.start > a.end
+        ]
+        drawn = Curve(curve(_daily_means(trace, days), start, end, axis).line, "", missed)
         for day, span in zip(days, spans, strict=True):
             mgdl = trace.mgdl[day.rows(trace.seconds)]
             top, bottom = axis.y(mgdl.max()), axis.y(mgdl.min())
@@ -60,8 +64,6 @@ def overview_of(trace: Trace) -> Overview | None:
 
 def _extremes(stretch: Trace, column_s: int) -> Trace:
     """The ends, and the lowest and highest reading of each column, so that no peak is lost."""
-    if column_s < GAP_S // 3:
-        return stretch.thinned()
     columns = stretch.seconds // column_s
     order = np.lexsort((stretch.mgdl, columns))
     starts = np.flatnonzero(np.diff(columns)) + 1

@@ -17,7 +17,7 @@ from prandial.report.marks import Lane, Mark, lanes_of
 from prandial.report.summary import share_in_range
 from prandial.trace import Trace
 
-_HEIGHT = 132
+_HEIGHT = 150
 # The share of a day that a label takes, in percent, on a wide page and on a phone.
 _WIDE_LABEL, _NARROW_LABEL = 5.0, 12.0
 _FLAG_SPACING_S = 14 * 60

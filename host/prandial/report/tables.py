@@ -8,7 +8,6 @@ import pandas as pd
 from prandial.clock import Clock, seconds
 from prandial.report import wording
 from prandial.report.findings import Findings
-from prandial.report.marks import outcome_in_words
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ def _meals(meals: pd.DataFrame, clock: Clock) -> Table:
 def _alerts(alerts: pd.DataFrame, clock: Clock) -> Table:
     columns = _dated(alerts["time"], "Time", clock)
     columns["Detector"] = alerts["detector"].tolist()
-    columns["Outcome"] = [outcome_in_words(outcome) for outcome in alerts["outcome"]]
-    columns["Age of reading"] = _amounts(alerts["reading_age_s"] / 60, "min")
+    columns["Outcome"] = [wording.outcome(outcome) for outcome in alerts["outcome"]]
+    columns["Reading age"] = _amounts(alerts["reading_age_s"] / 60, "min")
     return _table(columns)
 
 

@@ -53,6 +53,10 @@ def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def outcome(logged: str) -> str:
+    return "buzzed" if logged == "alerted" else logged or UNKNOWN
+
+
 def bolus_delay(offset_minutes: float) -> str:
     """When the bolus came, seen from the estimated meal."""
     minutes = round(offset_minutes)
