@@ -4,6 +4,7 @@ Steady seconds count from 1970: in UTC where the offset is known, and on the wal
 not. The computer's own zone plays no part.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -12,19 +13,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from prandial.errors import InputError
+from prandial.errors import InputError, warn
 
 Seconds = NDArray[np.int64]
 DAY_S = 86_400
 
 
 def zone_named(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"unknown time zone {name!r}: use an IANA name such as Europe/London"
-        ) from None
+    if name.lower() != "localtime":  # Linux knows the computer's own zone by this name
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(name)
+    raise InputError(f"unknown time zone {name!r}: use an IANA name such as Europe/London")
 
 
 def has_offsets(times: pd.Series) -> bool:
@@ -36,8 +35,21 @@ def has_offsets(times: pd.Series) -> bool:
 
 def seconds(times: pd.Series) -> Seconds:
     """The steady seconds of a time column."""
-    instants = pd.to_datetime(times, utc=True).dt.tz_localize(None)
-    return np.asarray(instants.to_numpy("datetime64[s]").astype(np.int64))
+    if times.dtype == object and set(map(type, times.tolist())) == {pd.Timestamp}:
+        # Many times faster than pandas is on several offsets.
+        instants = np.array([time.asm8 for time in times.tolist()])
+    elif pd.api.types.is_datetime64_any_dtype(times):
+        instants = (times.dt.tz_convert(None) if has_offsets(times) else times).to_numpy()
+    else:
+        instants = pd.to_datetime(times, utc=True).dt.tz_convert(None).to_numpy()
+    return instants.astype("datetime64[s]").astype(np.int64)
+
+
+def utc_offsets(times: pd.Series) -> Seconds:
+    """The seconds east of UTC of a time column that has offsets."""
+    if times.dtype == object:
+        return np.array([time.utcoffset().total_seconds() for time in times.tolist()], np.int64)
+    return seconds(times.dt.tz_localize(None)) - seconds(times)
 
 
 @dataclass(frozen=True)
@@ -49,17 +61,21 @@ class Clock:
 
     @classmethod
     def of(cls, times: pd.Series) -> "Clock":
-        """The clock that a sorted time column is on."""
+        """The clock that a time column is on."""
         if not has_offsets(times):
             return cls()
-        if isinstance(times.dtype, pd.DatetimeTZDtype):
-            if key := getattr(times.dtype.tz, "key", None) or getattr(times.dtype.tz, "zone", None):
-                return cls(zone=key)
-            offsets = seconds(times.dt.tz_localize(None)) - seconds(times)
-        else:
-            offsets = np.array([time.utcoffset().total_seconds() for time in times], np.int64)
+        zone = getattr(times.dtype, "tz", None)
+        if key := getattr(zone, "key", None) or getattr(zone, "zone", None):
+            return cls(zone=key)
+        return cls.of_offsets(seconds(times), utc_offsets(times))
+
+    @classmethod
+    def of_offsets(cls, steady: Seconds, offsets: Seconds) -> "Clock":
+        """The clock that had these offsets at these moments. At one moment, the last one counts."""
+        moments, last = np.unique(steady[::-1], return_index=True)
+        offsets = offsets[::-1][last]
         changed = np.diff(offsets, prepend=DAY_S) != 0
-        steps = zip(seconds(times)[changed].tolist(), offsets[changed].tolist(), strict=True)
+        steps = zip(moments[changed].tolist(), offsets[changed].tolist(), strict=True)
         return cls(steps=tuple(steps))
 
     @property
@@ -88,5 +104,48 @@ class Clock:
         zones = {offset: timezone(timedelta(seconds=offset)) for _, offset in self.steps}
         if len(zones) == 1:
             return utc.dt.tz_convert(*zones.values())
-        pairs = zip(utc, (self.local(at) - at).tolist(), strict=True)
-        return pd.Series([time.tz_convert(zones[offset]) for time, offset in pairs], dtype=object)
+        offsets = self.local(at) - at
+        stamps = np.empty(len(at), object)
+        for offset, zone in zones.items():
+            stamps[offsets == offset] = utc[offsets == offset].dt.tz_convert(zone).astype(object)
+        return pd.Series(stamps, dtype=object)
+
+
+def steady_in_zone(wall: Seconds, zone: str, source: str) -> Seconds:
+    """The steady seconds of wall-clock times, given in the order in which they were logged.
+
+    Order tells the two passes of a repeated hour apart. Where it cannot, a warning names `source`.
+    """
+    clock = Clock(zone=zone)
+    # Each time by the offset of the day before, and by that of the day after.
+    old, new = (wall - (clock.local(near) - near) for near in (wall - DAY_S, wall + DAY_S))
+    old_fits, new_fits = clock.local(old) == wall, clock.local(new) == wall
+    if (skipped := ~old_fits & ~new_fits).any():
+        warn(
+            f"{source}: clocks in {zone} skipped {wall[skipped][0].astype('M8[s]')}. "
+            "Such times are read as from a clock that was not yet put forward"
+        )
+    steady = np.where(new_fits & ~old_fits, new, old)
+    repeated = np.flatnonzero(old_fits & new_fits & (old != new))
+    if np.sign(np.diff(wall)).sum() < 0:  # newest first
+        repeated = repeated[::-1]
+    for day in np.unique(wall[repeated] // DAY_S):
+        rows = repeated[wall[repeated] // DAY_S == day]
+        second = rows[_second_pass(wall[rows], source)]
+        steady[second] = new[second]
+    return steady
+
+
+def _second_pass(wall: Seconds, source: str) -> NDArray[np.bool_]:
+    back = np.flatnonzero(np.diff(wall) < 0)
+    if len(back) == 1:
+        return np.arange(len(wall)) > int(back[0])
+    again = pd.Series(wall).groupby(wall).cumcount().to_numpy() % 2 == 1
+    # One stamp that comes twice is two entries at one moment. A run of them is the second pass.
+    paired = again.sum() > 1
+    warn(
+        f"{source}: {wall.min().astype('M8[s]')} is in an hour that came twice, and the order of "
+        "rows does not show the two passes. A time counts as the first pass"
+        f"{', and its repeat as the second' if paired else ''}. Add UTC offsets to be exact"
+    )
+    return np.asarray(again & paired)

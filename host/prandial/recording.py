@@ -1,12 +1,15 @@
 """One participant's glucose, meals and insulin: the type that everything takes."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from prandial.clock import Clock, has_offsets, seconds, zone_named
+from prandial.clock import Clock, has_offsets, seconds, steady_in_zone, utc_offsets
 from prandial.errors import InputError
 from prandial.trace import Trace
 
@@ -37,7 +40,7 @@ class Recording:
     """Tables are sorted by time and share one clock. Unknown numbers are NaN, unknown text is "".
 
     Times carry their zone or offset where it is known, and are naive wall-clock times otherwise.
-    A table that was not given is empty.
+    A table that was not given is empty. Text is trimmed, and its accents are composed.
     """
 
     participant: str
@@ -48,6 +51,7 @@ class Recording:
     basal_injections: pd.DataFrame = field(default_factory=pd.DataFrame)
     alerts: pd.DataFrame = field(default_factory=pd.DataFrame)
     profile: Profile = field(default_factory=Profile)
+    clock: Clock = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         tables = {name: self._tidy(name) for name in TABLES}
@@ -61,10 +65,7 @@ class Recording:
         for name, table in tables.items():
             table["time"] = clock.times(seconds(table["time"]))
             object.__setattr__(self, name, table)
-
-    @cached_property
-    def clock(self) -> Clock:
-        return self._clock_of([table["time"] for table in self.tables().values() if len(table)])
+        object.__setattr__(self, "clock", clock)
 
     @cached_property
     def trace(self) -> Trace:
@@ -78,7 +79,8 @@ class Recording:
     def _clock_of(self, columns: list[pd.Series]) -> Clock:
         if self.profile.timezone:
             return Clock(zone=self.profile.timezone)
-        return Clock.of(columns[0]) if columns else Clock()
+        clock = Clock.of(columns[0]) if columns else Clock()
+        return _clock_of_offsets(columns) if clock.steps and len(columns) > 1 else clock
 
     def _tidy(self, name: str) -> pd.DataFrame:
         given: pd.DataFrame = getattr(self, name).reset_index(drop=True)
@@ -92,9 +94,11 @@ class Recording:
                 if kind is pd.Timestamp:
                     table[column] = self._on_clock(values)
                 elif kind is str:
-                    table[column] = values.astype(object).fillna("").astype(str)
+                    table[column] = _plain_texts(values)
                 else:
                     table[column] = values.astype(float)
+                    if np.isinf(table[column]).any():
+                        raise ValueError("a value is infinite")
             except (TypeError, ValueError) as error:
                 raise InputError(f"{where} cannot be read: {error}") from None
         order = np.argsort(seconds(table["time"]), kind="stable")
@@ -103,12 +107,48 @@ class Recording:
     def _on_clock(self, times: pd.Series) -> pd.Series:
         if not len(times):
             return pd.Series([], dtype="datetime64[s]")
-        if not isinstance(times.iloc[0], pd.Timestamp):
-            times = pd.to_datetime(times, format="ISO8601")
-        if has_offsets(times) or not self.profile.timezone:
+        if not pd.api.types.is_datetime64_any_dtype(times):
+            times = _parsed(times)
+        if has_offsets(times) or not (zone := self.profile.timezone):
             return times
-        # A time in the repeated autumn hour belongs to the second pass once time has run backwards.
-        steady = seconds(times)
-        first_pass = steady > np.maximum.accumulate(np.r_[steady[0] - 1, steady[:-1]])
-        zone = zone_named(self.profile.timezone)
-        return times.dt.tz_localize(zone, ambiguous=first_pass, nonexistent=pd.Timedelta(hours=1))
+        return Clock(zone=zone).times(steady_in_zone(seconds(times), zone, self.participant))
+
+
+def _parsed(times: pd.Series) -> pd.Series:
+    """ISO 8601 text or datetime objects as a time column. Several offsets stay objects."""
+    stamps = [time if isinstance(time, pd.Timestamp) else _stamp(time) for time in times.tolist()]
+    zones = {stamp.tzinfo for stamp in stamps}
+    if len(zones) > 1 and None in zones:
+        raise ValueError("some times have a UTC offset and some have none")
+    return pd.Series(stamps, dtype=object if len(zones) > 1 else None)
+
+
+def _stamp(time: object) -> pd.Timestamp:
+    if isinstance(time, str):
+        return pd.Timestamp(datetime.fromisoformat(time))
+    if isinstance(time, date | np.datetime64):
+        return pd.Timestamp(time)
+    raise ValueError(f"{time!r} is neither a datetime nor ISO 8601 text")
+
+
+def _plain_texts(values: pd.Series) -> pd.Series:
+    """Text in the one spelling that every file and database gives back unchanged."""
+    texts = values.astype(object).where(values.notna(), "").astype(str)
+    plain = {
+        text: unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text.replace("\0", ""))).strip()
+        for text in texts.unique()
+    }
+    return texts.map(plain).astype(str)
+
+
+def _clock_of_offsets(columns: list[pd.Series]) -> Clock:
+    """The first column's offsets. Others fill in its gaps and ends, unless they contradict it."""
+    steady, offsets = seconds(columns[0]), utc_offsets(columns[0])
+    for times in columns[1:]:
+        at, east = seconds(times), utc_offsets(times)
+        after = np.searchsorted(steady, at)
+        inside = (after > 0) & (after < len(steady))
+        neighbours = offsets[after[inside] - 1], offsets[after[inside]]
+        if ((east[inside] == neighbours[0]) | (east[inside] == neighbours[1])).all():
+            steady, offsets = np.insert(steady, after, at), np.insert(offsets, after, east)
+    return Clock.of_offsets(steady, offsets)
