@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -77,6 +78,7 @@ def _write_participant(recording: Recording, out: Path, templates: Environment) 
     return entry
 
 
+@cache
 def _templates() -> Environment:
     templates = Environment(
         loader=PackageLoader("prandial.report"),
