@@ -1,4 +1,4 @@
-"""Corbett's grid search: the rates, and the noise, that bring the estimates nearest to the diaries."""
+"""Corbett's grid search: the rates and noise that bring the estimates nearest to the diaries."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
