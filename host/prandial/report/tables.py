@@ -32,7 +32,7 @@ def _meals(meals: pd.DataFrame, clock: Clock) -> Table:
     columns = _dated(meals["time"], "Estimated start", clock)
     if meals["detected_at"].notna().all():
         columns["Detectable from"] = wording.times(seconds(meals["detected_at"]), clock)
-    columns["Score"] = _amounts(meals["score"], digits=2)
+    columns["Score"] = [f"{score:.2f}" for score in meals["score"]]
     columns["Estimated carbs"] = _amounts(meals["carbs_g"], "g")
     return _table(columns)
 
