@@ -19,7 +19,7 @@ from prandial.trace import Floats, Trace
 
 Indices = NDArray[np.intp]
 
-_BLOCK = 2048  # windows, or cuts, at a time
+_BLOCK = 512  # windows, or cuts, at a time
 _FLAT_MGDL = 1e-6  # below this, scaling would only magnify the filter's rounding
 _RISE_POINTS = 60 // STEP_MIN + 1
 _WINDOW_POINTS = np.array([phase.window_points for phase in PHASES])
@@ -132,7 +132,7 @@ def _earliest_cuts(
             given[row] |= meals[which] - first in _best_of_runs(seen)
         reading[block[~given]] += 1
         waiting = np.r_[block[~given], waiting[_BLOCK:]]
-    return readings[reading]
+    return np.asarray(readings[reading])
 
 
 def _last_distances(points: _Points, matcher: Matcher, distances: Floats, cuts: Indices) -> Floats:
