@@ -17,6 +17,7 @@ from prandial.errors import InputError, warn
 
 Seconds = NDArray[np.int64]
 DAY_S = 86_400
+_WOBBLE_S = 20  # how far a sensor's stamps stray from their schedule
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -100,10 +101,10 @@ class Clock:
             return plain
         utc = plain.dt.tz_localize("UTC")
         if self.zone:
-            return utc.dt.tz_convert(zone_named(self.zone))
+            return pd.Series(utc.dt.tz_convert(zone_named(self.zone)))
         zones = {offset: timezone(timedelta(seconds=offset)) for _, offset in self.steps}
         if len(zones) == 1:
-            return utc.dt.tz_convert(*zones.values())
+            return pd.Series(utc.dt.tz_convert(*zones.values()))
         offsets = self.local(at) - at
         stamps = np.empty(len(at), object)
         for offset, zone in zones.items():
@@ -136,11 +137,18 @@ def steady_in_zone(wall: Seconds, zone: str, source: str) -> Seconds:
     return steady
 
 
+def slots(wall: Seconds) -> Seconds:
+    """Each time, or an earlier one within a few seconds: its twin from an hour's other pass."""
+    stamps = np.unique(wall)
+    starts = stamps[np.diff(stamps, prepend=stamps[:1] - DAY_S) > _WOBBLE_S]
+    return starts[np.searchsorted(starts, wall, "right") - 1]
+
+
 def _second_pass(wall: Seconds, source: str) -> NDArray[np.bool_]:
     back = np.flatnonzero(np.diff(wall) < 0)
     if len(back) == 1:
         return np.arange(len(wall)) > int(back[0])
-    again = pd.Series(wall).groupby(wall).cumcount().to_numpy() % 2 == 1
+    again = pd.Series(wall).groupby(slots(wall)).cumcount().to_numpy() % 2 == 1
     # One stamp that comes twice is two entries at one moment. A run of them is the second pass.
     paired = again.sum() > 1
     warn(

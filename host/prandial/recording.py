@@ -25,6 +25,7 @@ TABLES: dict[str, dict[str, type]] = {
     "alerts": {"detector": str, "outcome": str, "reading_age_s": float},
 }
 _REQUIRED = ("time", "glucose_mgdl", "units", "units_per_hour")
+_KEYWORDS = ("flag", "kind", "detector", "outcome")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Recording:
     """Tables are sorted by time and share one clock. Unknown numbers are NaN, unknown text is "".
 
     Times carry their zone or offset where it is known, and are naive wall-clock times otherwise.
-    A table that was not given is empty. Text is trimmed, and its accents are composed.
+    A table that was not given is empty. Text is trimmed, and all but labels is lower case.
     """
 
     participant: str
@@ -94,7 +95,7 @@ class Recording:
                 if kind is pd.Timestamp:
                     table[column] = self._on_clock(values)
                 elif kind is str:
-                    table[column] = _plain_texts(values)
+                    table[column] = _plain_texts(values, keywords=column in _KEYWORDS)
                 else:
                     table[column] = values.astype(float)
                     if np.isinf(table[column]).any():
@@ -131,13 +132,16 @@ def _stamp(time: object) -> pd.Timestamp:
     raise ValueError(f"{time!r} is neither a datetime nor ISO 8601 text")
 
 
-def _plain_texts(values: pd.Series) -> pd.Series:
+def _plain_texts(values: pd.Series, keywords: bool) -> pd.Series:
     """Text in the one spelling that every file and database gives back unchanged."""
     texts = values.astype(object).where(values.notna(), "").astype(str)
     plain = {
         text: unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text.replace("\0", ""))).strip()
         for text in texts.unique()
     }
+    if keywords:  # code compares these, so "Long." must not differ from "long"
+        for text, word in plain.items():
+            plain[text] = re.sub(r"^\s+|[.\s]+$", "", unicodedata.normalize("NFKC", word).lower())
     return texts.map(plain).astype(str)
 
 

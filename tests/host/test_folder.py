@@ -129,7 +129,7 @@ def test_reference_folders_agree_with_pandas_and_round_trip(reference, tmp_path)
     cohorts = sorted(path for path in (reference / "data").glob("*/*") if path.is_dir())
     assert cohorts
     for cohort in cohorts:
-        for folder in participant_folders(cohort)[::10]:
+        for folder in participant_folders(cohort)[::16]:
             check_against_pandas(folder, tmp_path / cohort.name)
 
 

@@ -106,6 +106,16 @@ def test_a_repeated_hour_with_no_zone_loses_no_reading(tmp_path, values):
     assert len(first.glucose) == len(again.glucose) == 72
 
 
+@pytest.mark.parametrize("zone", [None, "Europe/London"])
+def test_a_repeated_hour_survives_wobbling_stamps_and_sorting(tmp_path, zone):
+    late_s = np.where((np.arange(72) >= 36) & (np.arange(72) != 40), 2, 0)
+    times = (WALL + pd.to_timedelta(late_s, "s")).sort_values()
+    with pytest.warns(PrandialWarning, match="hour"):
+        trace = read(tmp_path, [100] * 72, times, zone=zone).trace
+    assert len(trace) == 72
+    assert np.diff(trace.seconds).max() <= 302
+
+
 def test_a_clean_file_needs_no_row_by_row_parsing(tmp_path, monkeypatch):
     monkeypatch.delattr("prandial.formats.table._rows")
     monkeypatch.delattr("prandial.formats.times._any_spelling")

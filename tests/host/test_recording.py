@@ -52,7 +52,9 @@ def test_a_diary_in_utc_moves_to_the_clock_of_the_glucose():
 
 def test_text_has_one_spelling():
     meals = pd.DataFrame({"time": "2024-01-01T08:00", "label": [" cafe\u0301\r\nbun ", None]})
-    recording = Recording("p", glucose("2024-01-01T08:00"), meals)
+    injections = pd.DataFrame({"time": ["2024-01-01T08:00"], "units": 8, "kind": "Long."})
+    recording = Recording("p", glucose("2024-01-01T08:00"), meals, basal_injections=injections)
+    assert recording.basal_injections["kind"].tolist() == ["long"]
     assert recording.meals["label"].tolist() == ["café\nbun", ""]
 
 

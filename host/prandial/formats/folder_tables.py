@@ -84,7 +84,7 @@ def _events(table: Table, name: str, zone: str | None) -> pd.DataFrame:
             f"{table.path} has no column {missing[0]}. If {quoted(table.other_headers[0])} or "
             "another ignored column holds it, rename that column"
         )
-    # Two equal doses or helpings within a minute do happen, so only the reader can tell.
+    # Two equal doses or helpings within a minute do happen, so only the user can tell.
     if name != "basal" and (again := frame.duplicated().to_numpy()).any():
         warn(f"{table.place(again)}: the same as an earlier row. Both are kept")
     return frame

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from prandial.clock import has_offsets, seconds
+from prandial.clock import has_offsets, seconds, slots
 from prandial.errors import InputError, warn
 from prandial.formats.cells import BLANKS, Quantity, refuse_impossible, unchecked_numbers
 from prandial.formats.table import Table
@@ -86,7 +86,7 @@ def _duplicates(table: Table, frame: pd.DataFrame) -> NDArray[np.bool_]:
     disputed = rows.groupby("at")["mgdl"].transform("nunique").to_numpy() > 1
     twice = np.zeros(len(at), bool)
     if not has_offsets(frame["time"]):
-        twice = _in_repeated_hour(at, disputed)
+        twice = _in_repeated_hour(slots(at), rows["mgdl"])
     # Both passes of a repeated hour are real, even where they happen to read the same.
     dropped: NDArray[np.bool_] = copy > (twice & ~disputed)
     if dropped.any():
@@ -101,12 +101,13 @@ def _duplicates(table: Table, frame: pd.DataFrame) -> NDArray[np.bool_]:
     return dropped
 
 
-def _in_repeated_hour(wall: NDArray[np.int64], disputed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _in_repeated_hour(wall: NDArray[np.int64], mgdl: pd.Series) -> NDArray[np.bool_]:
     """Rows of a night hour whose stamps come twice, and not just because two exports overlap."""
     stamps, counts = np.unique(wall, return_counts=True)
     hours = pd.Series(counts > 1).groupby(stamps // 3600).agg(["sum", "mean"])
     doubled = set(hours.index[(hours["sum"] > 1) & (hours["mean"] > 0.5)])
     lone = set(hours.index[hours["sum"] == 0])
+    disputed = mgdl.groupby(wall).transform("nunique").to_numpy() > 1
     differing = set((wall[disputed] // 3600).tolist())
     repeated = [
         hour
