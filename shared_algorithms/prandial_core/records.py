@@ -1,0 +1,111 @@
+"""Journal records: the same bytes on flash, on the air and in a study. See docs/storage.md.
+
+    version and kind (1) | payload length (1) | sequence number (3) | time (4) | payload | CRC (2)
+
+Time is the bridge's own count of seconds, which the host turns into a date. A reader ignores kinds,
+event codes and trailing payload bytes that it does not know.
+"""
+
+import struct
+
+from prandial_core.crc import is_sealed, sealed
+from prandial_core.portable import const
+
+VERSION = const(1)
+_HEAD = const(9)
+_OVERHEAD = const(11)
+MAX_SIZE = const(266)
+
+# Kinds, each with the struct format of its payload.
+READING = const(1)  # tenths of a mg/dL, flags. Its time is that of the measurement.
+DETECTION = const(2)  # detector, outcome, the reading's sequence number, its age in seconds
+CHECKPOINT = const(3)  # see runner.Runner.checkpoint
+BOOT = const(4)  # the port's reset cause, whether the clock was lost
+ANCHOR = const(5)  # the host's seconds since 1970, as high and low parts of 24 bits
+CLOCK_STEP = const(6)  # seconds added, whether that rejoins the sensor session's time
+EVENT = const(7)  # code, value
+_FORMATS = {
+    READING: "<HB",
+    DETECTION: "<BBII",
+    BOOT: "<BB",
+    ANCHOR: "<HI",
+    CLOCK_STEP: "<IB",
+    EVENT: "<BI",
+}
+
+# Flags of a reading.
+BELOW_RANGE = const(1)
+ABOVE_RANGE = const(2)
+BACK_FILLED = const(4)
+
+# Outcomes of a detection, by number.
+ALERTED = const(0)
+STALE = const(1)
+MERGED = const(2)
+OUTCOMES = ("alerted", "stale", "merged")
+
+# Event codes.
+SESSION_STARTED = const(1)  # the bridge time of the sensor's minute 0
+SENSOR_STATUS = const(2)  # the 24 annunciation bits, whenever they change
+SENSOR_CONNECTED = const(3)
+SENSOR_LOST = const(4)  # why: see bridge.link
+PACKETS_REFUSED = const(5)  # how many failed their length or CRC check
+JOURNAL_FULL = const(6)
+
+
+class Record:
+    """A view of one record's bytes, whose CRC has been checked."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.kind = data[0] & 0x3F
+        self.seq = int.from_bytes(data[2:5], "little")
+        self.time = int.from_bytes(data[5:_HEAD], "little")
+
+    def payload(self) -> bytes:
+        return self.data[_HEAD:-2]
+
+    def fields(self) -> tuple[int, ...]:
+        return struct.unpack_from(_FORMATS[self.kind], self.data, _HEAD)
+
+
+def pack(kind: int, *fields: int) -> bytes:
+    return struct.pack(_FORMATS[kind], *fields)
+
+
+def encode(kind: int, seq: int, time: int, payload: bytes) -> bytes:
+    # MicroPython's struct would wrap these silently.
+    if not (0 <= seq < 1 << 24 and time >= 0 and len(payload) <= MAX_SIZE - _OVERHEAD):
+        raise ValueError("record out of range")
+    head = bytes((VERSION << 6 | kind, len(payload)))
+    return sealed(head + seq.to_bytes(3, "little") + time.to_bytes(4, "little") + payload)
+
+
+def find(data: bytes, start: int, stop: int, first_seq: int, end_seq: int) -> tuple[int, int]:
+    """The bounds of the first sound record that begins in data[start:stop], or (stop, stop).
+
+    It moves a byte at a time past damage, so a damaged record costs only itself. The range of
+    sequence numbers, which leaves out `end_seq`, keeps chance matches of the CRC out.
+    """
+    for at in range(start, min(stop, len(data) - _OVERHEAD + 1)):
+        if data[at] >> 6 != VERSION:
+            continue
+        end = at + _OVERHEAD + data[at + 1]
+        seq = data[at + 2] | data[at + 3] << 8 | data[at + 4] << 16
+        if end <= len(data) and first_seq <= seq < end_seq and is_sealed(data[at:end]):
+            form = _FORMATS.get(data[at] & 0x3F)
+            if form is None or data[at + 1] >= struct.calcsize(form):
+                return at, end
+    return stop, stop
+
+
+def split(data: bytes, first_seq: int, end_seq: int) -> list[Record]:
+    """Every sound record in `data`, in rising sequence."""
+    found: list[Record] = []
+    end = 0
+    while True:
+        at, end = find(data, end, len(data), first_seq, end_seq)
+        if at == end:
+            return found
+        found.append(Record(data[at:end]))
+        first_seq = found[-1].seq + 1
