@@ -1,0 +1,1 @@
+"""The worn bridge. It cannot tell a board from the virtual one."""

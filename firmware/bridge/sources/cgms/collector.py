@@ -1,0 +1,211 @@
+"""Stays connected to the sensor, dates its records and hands each reading in once, in order.
+
+A record carries only its minute in the sensor's session, so its time is the session's start, in
+bridge time, plus that. Whatever looks amiss (silence, a gap, a damaged packet, a minute that is not
+now) has one remedy: check the session, and ask for everything after the last record.
+"""
+
+import asyncio
+
+from bridge import files
+from bridge.config import Config
+from bridge.link import DAMAGED, TIMED_OUT, Link, LinkError
+from bridge.monitor import Monitor
+from bridge.radio import Radio
+from bridge.sources.cgms import codec
+from bridge.sources.cgms.inbox import Inbox
+from prandial_core import records
+from prandial_core.portable import const
+from prandial_core.sampling import GAP_S
+
+_SESSION = "session.json"
+_SAME_SESSION_S = const(300)  # how far the two clocks may drift apart
+_SILENCE_MS = const(20 * 60000)
+_REPORT_IDLE_MS = const(30000)
+_POLL_MS = const(500)
+_POLLS = const(125)
+_TRIES = const(3)  # a record that is damaged every time is given up
+_ENOUGH_TURNED_AWAY = const(8)  # more than live records could account for
+_FIRST_RETRY_MS = const(1000)
+_LAST_RETRY_MS = const(60000)
+
+
+async def run(config: Config, radio: Radio, monitor: Monitor) -> None:
+    link = Link(radio)
+    collector = _Collector(link, monitor)
+    reason, retry_ms = 0, _FIRST_RETRY_MS
+    while True:
+        while not monitor.has_room():
+            await asyncio.sleep_ms(_LAST_RETRY_MS)
+        try:
+            await link.open(config.sensor_name, config.sensor_pin)
+            await collector.prepare()
+            monitor.event(records.SENSOR_CONNECTED)
+            reason, retry_ms = 0, _FIRST_RETRY_MS
+            await collector.collect()
+        except LinkError as error:
+            if error.args[0] != reason:  # a wrong PIN must not fill the journal
+                reason = error.args[0]
+                monitor.event(records.SENSOR_LOST, reason)
+        link.close()
+        await asyncio.sleep_ms(retry_ms)
+        retry_ms = min(2 * retry_ms, _LAST_RETRY_MS)
+
+
+class _Collector:
+    def __init__(self, link: Link, monitor: Monitor) -> None:
+        self._link = link
+        self._monitor = monitor
+        self._clock = monitor.clock
+        self._inbox = Inbox()
+        self._start: int = files.load(_SESSION).get("start", -1)
+        self._resume()
+        self._usual_step = 5
+        self._annunciation = 0
+        self._answered: int | None = None
+        self._status_handle = self._racp_handle = 0
+
+    async def prepare(self) -> None:
+        link = self._link
+        wanted = (codec.MEASUREMENT, codec.FEATURE, codec.STATUS, codec.RACP)
+        measurement, feature, status, racp = await link.discover(codec.SERVICE, wanted)
+        self._status_handle, self._racp_handle = status[0], racp[0]
+        needs_crc = codec.uses_crc(await link.read(feature[0]))
+        if needs_crc is None:
+            raise LinkError(DAMAGED)
+        self._inbox.needs_crc = needs_crc
+        self._note((await self._read_status())[1])
+        await link.subscribe(measurement, False, self._inbox.receive)
+        await link.subscribe(racp, True, self._on_response)
+
+    async def collect(self) -> None:
+        """Until the link fails or the journal is full."""
+        while self._monitor.has_room():
+            await self._check_session()
+            await self._back_fill()
+            await self._follow()
+
+    async def _check_session(self) -> None:
+        minute, _ = await self._read_status()
+        drift_s = self._clock.now() - 60 * minute - self._start
+        if not self._clock.adrift and self._start >= 0 and abs(drift_s) <= _SAME_SESSION_S:
+            return
+        start = await self._time_start(minute)
+        if self._clock.adrift:
+            if start <= self._start + _SAME_SESSION_S and await self._holds_last_reading():
+                self._clock.settle(max(self._start - start, 0), True)
+                return
+            # Nothing tells how long the power was off, so the new session goes after a gap.
+            seconds = max(self._monitor.last_time + GAP_S + 1 - start, 0)
+            self._clock.settle(seconds, False)
+            start += seconds
+        self._monitor.event(records.SESSION_STARTED, start)
+        files.save(_SESSION, {"version": 1, "start": start})
+        self._start = start
+        self._resume()
+
+    async def _time_start(self, minute: int) -> int:
+        """Status counts whole minutes; watching it turn over gives the start to a second."""
+        for _ in range(_POLLS):
+            await asyncio.sleep_ms(_POLL_MS)
+            previous, (minute, _) = minute, await self._read_status()
+            if minute != previous:
+                break
+        return self._clock.now() - 60 * minute
+
+    async def _holds_last_reading(self) -> bool:
+        """With no clock to go by, a session is known by the last reading taken from it."""
+        if not 0 <= self._start <= self._monitor.last_time:
+            return False
+        minute = (self._monitor.last_time - self._start) // 60
+        self._inbox.restart(minute - 1)
+        await self._fetch()
+        reading = codec.glucose(*self._inbox.pop()[1:]) if self._inbox.oldest() == minute else None
+        self._resume()
+        return reading is not None and reading[0] == self._monitor.last_tenths
+
+    def _resume(self) -> None:
+        self._inbox.restart(max((self._monitor.last_time - self._start) // 60, -1))
+
+    async def _back_fill(self) -> None:
+        inbox = self._inbox
+        while True:
+            if inbox.overflowed():
+                inbox.restart(inbox.cursor)
+            await self._fetch()
+            while inbox.oldest() is not None:
+                if not self._store(True):
+                    return
+                await asyncio.sleep_ms(0)  # lets a sync or an alert go on
+            if not inbox.overflowed():
+                return
+
+    async def _fetch(self) -> None:
+        inbox = self._inbox
+        refused = 0
+        for _ in range(_TRIES):
+            refused, inbox.refused = refused + inbox.refused, 0
+            await self._report(min(inbox.cursor + 1, 0xFFFF))
+            if not inbox.refused:
+                break
+        refused, inbox.refused = refused + inbox.refused, 0
+        if refused:
+            self._monitor.event(records.PACKETS_REFUSED, refused)
+
+    async def _report(self, first_minute: int) -> None:
+        link, inbox = self._link, self._inbox
+        self._answered, inbox.turned_away = None, 0
+        await link.write(self._racp_handle, codec.report_request(first_minute))
+        packets = -1
+        while not await link.until(self._report_can_end, _REPORT_IDLE_MS):
+            if inbox.packets == packets:
+                raise LinkError(TIMED_OUT)
+            packets = inbox.packets
+        if self._answered != codec.REPORT:
+            await link.write(self._racp_handle, codec.ABORT_REQUEST)
+            if not await link.until(lambda: self._answered == codec.ABORT, _REPORT_IDLE_MS):
+                raise LinkError(TIMED_OUT)
+
+    def _report_can_end(self) -> bool:
+        return self._answered == codec.REPORT or self._inbox.turned_away >= _ENOUGH_TURNED_AWAY
+
+    async def _follow(self) -> None:
+        """Store live records for as long as nothing looks amiss."""
+        inbox = self._inbox
+        while self._monitor.has_room():
+            await self._link.until(lambda: inbox.oldest() is not None or inbox.refused, _SILENCE_MS)
+            minute = inbox.oldest()
+            if minute is None or inbox.refused:
+                return
+            late_s = self._clock.now() - self._start - 60 * minute
+            if 2 * (minute - inbox.cursor) > 3 * self._usual_step or abs(late_s) > _SAME_SESSION_S:
+                return
+            self._store(False)
+
+    def _store(self, back_filled: bool) -> bool:
+        if not self._monitor.has_room():
+            return False
+        previous = self._inbox.cursor
+        minute, word, annunciation = self._inbox.pop()
+        # It grows slowly, so that one gap does not hide the next.
+        self._usual_step = min(minute - previous, self._usual_step + 1)
+        if reading := codec.glucose(word, annunciation):
+            flags = reading[1] | (records.BACK_FILLED if back_filled else 0)
+            self._monitor.take(self._start + 60 * minute, reading[0], flags)
+        self._note(annunciation)
+        return True
+
+    def _note(self, annunciation: int) -> None:
+        if annunciation != self._annunciation:
+            self._annunciation = annunciation
+            self._monitor.event(records.SENSOR_STATUS, annunciation)
+
+    async def _read_status(self) -> tuple[int, int]:
+        for _ in range(_TRIES):
+            data = await self._link.read(self._status_handle)
+            if status := codec.status(data, self._inbox.needs_crc):
+                return status
+        raise LinkError(DAMAGED)
+
+    def _on_response(self, data: bytes) -> None:
+        self._answered = codec.answered_request(data)
