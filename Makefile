@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+STUBS := $(VENV)/micropython-stubs
+
+.PHONY: demo test test-long lint cross clean
+
+demo: $(VENV)/.demo-ready
+	$(BIN)/prandial demo --out demo
+
+test: $(VENV)/.dev-ready
+	$(BIN)/python -m pytest -n auto
+
+test-long: $(VENV)/.dev-ready
+	$(BIN)/python -m pytest -n auto -m long
+
+lint: $(VENV)/.dev-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file host/prandial/virtual/guest/mypy.ini
+	$(BIN)/mypy --config-file firmware/mypy.ini
+
+cross: $(VENV)/.dev-ready
+	$(BIN)/python tools/cross_compile.py xtensawin rv32imc
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo-ready: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(PIP) --editable '.[virtual]'
+	touch $@
+
+# The stubs get a folder of their own: in site-packages they would hide CPython's own modules.
+$(VENV)/.dev-ready: pyproject.toml Makefile | $(VENV)/pyvenv.cfg
+	$(PIP) --editable '.[virtual,dev]'
+	$(PIP) --upgrade --target $(STUBS) micropython-esp32-stubs==1.29.0.post1
+	touch $@ $(VENV)/.demo-ready

@@ -1,0 +1,3 @@
+from prandial.cli import main
+
+main()

@@ -1,0 +1,62 @@
+"""The command line: arguments and printing. Commands import what they need when they run."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from prandial.cli import analysis, bridge
+from prandial.cli.output import say, show_warning
+from prandial.errors import PrandialError, PrandialWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (bridge.demo, bridge.replay, bridge.pair, bridge.sync):
+    app.command(rich_help_panel="The bridge")(_command)
+for _analysis in (
+    analysis.detect,
+    analysis.timing,
+    analysis.report,
+    analysis.export,
+    analysis.train,
+):
+    app.command(rich_help_panel="The data")(_analysis)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"prandial {version('prandial')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find meals in continuous glucose monitor data. A research tool: it never advises a dose."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PrandialWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="prandial")
+        except PrandialError as error:
+            say(f"Error: {error}")
+        except BrokenPipeError:  # as in `prandial detect ... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            say(f"Error: {where}{error.strerror or error}")
+        sys.exit(1)

@@ -1,0 +1,81 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from prandial.errors import InputError
+from prandial.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:
+    say(f"Warning: {message}")
+
+
+@contextmanager
+def progress_bars(*labels: str) -> Iterator[list[Progress]]:
+    """A bar for each label, which appears when its work begins."""
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), redirect_stdout=False) as bars:
+
+        def bar(label: str) -> Progress:
+            task = bars.add_task(label, visible=False)
+            return lambda done, total: bars.update(task, completed=done, total=total, visible=True)
+
+        yield [bar(label) for label in labels]
+
+
+def save(text: str, path: Path) -> None:
+    from prandial.formats.atomic import replace_files
+
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+            path.write_text(text, encoding="utf-8", newline="")
+        else:
+            target = path.resolve()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            replace_files(target.parent, {target.name: text})
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
+    say(f"Wrote {path}")
+
+
+def show_table(table: "pd.DataFrame", out: Path | None = None) -> None:
+    """CSV into a file or a pipe, and a table on a terminal."""
+    from prandial.formats.csv_out import csv_text
+
+    text = csv_text(table)
+    if out:
+        save(text, out)
+    elif sys.stdout.isatty():
+        _draw(text)
+    else:
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()
+
+
+def _draw(csv_text: str) -> None:
+    import csv
+    import io
+
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    header, *rows = csv.reader(io.StringIO(csv_text))
+    table = Table(*(Column(name, overflow="fold") for name in header), box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*map(Text, row))  # Text, so that no ID is taken for markup
+    Console().print(table)

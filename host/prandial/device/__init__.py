@@ -1,0 +1,1 @@
+"""Pairing and syncing a bridge with bleak."""

@@ -1,0 +1,102 @@
+"""Reruns the reference detectors on a journal, and compares them with what the bridge logged."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+
+from prandial_core import records
+from prandial_core.records import Record
+from prandial_core.runner import DETECTORS, Runner, checkpoint_owner, detector_name, restore
+
+
+@dataclass
+class Agreement:
+    readings: int = 0
+    detections: int = 0
+    alerts: int = 0
+    lost_records: int = 0  # damaged on the bridge, or reused there after another study's commit
+    unchecked_readings: int = 0  # after a lost record, or from a detector that this code lacks
+    disagreements: list[str] = field(default_factory=list)
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self))
+
+
+def check(journal: Iterable[Record], first_seq: int, end_seq: int) -> Agreement:
+    """Check the records from `first_seq` on. Earlier ones only bring the detectors up to there."""
+    replay = _Replay(first_seq)
+    for record in journal:
+        replay.skip_to(record.seq)
+        replay.take(record)
+    replay.skip_to(end_seq)
+    return replay.result
+
+
+class _Replay:
+    def __init__(self, first_seq: int) -> None:
+        self.result = Agreement()
+        self._first_seq = first_seq
+        self._next_seq = 0
+        # None marks a detector that cannot be followed until its next checkpoint.
+        self._runners: dict[int, Runner | None] = {kind.ID: None for kind in DETECTORS}
+        self._reading_seq = -1
+        self._expected: set[int] = set()  # detectors that fired on that reading and are yet to show
+
+    def skip_to(self, seq: int) -> None:
+        if seq > self._next_seq:
+            self.result.lost_records += max(seq - max(self._next_seq, self._first_seq), 0)
+            self._runners = dict.fromkeys(self._runners)
+            self._expected.clear()
+        self._next_seq = seq + 1
+
+    def take(self, record: Record) -> None:
+        # What lies before the span goes to a tally that nobody reads.
+        tally = self.result if record.seq >= self._first_seq else Agreement()
+        if record.kind == records.DETECTION:
+            self._detection(record, tally)
+        # A bridge that restarts between a reading and its detection logs the BOOT first.
+        elif record.kind != records.BOOT:
+            for detector_id in sorted(self._expected):
+                tally.disagreements.append(
+                    f"{detector_name(detector_id)} finds a meal at record {self._reading_seq}, "
+                    "where the bridge logged none"
+                )
+            self._expected.clear()
+        if record.kind == records.READING:
+            self._reading(record, tally)
+        elif record.kind == records.CHECKPOINT:
+            self._checkpoint(record, tally)
+
+    def _reading(self, record: Record, tally: Agreement) -> None:
+        tally.readings += 1
+        tally.unchecked_readings += None in self._runners.values()
+        self._reading_seq, tenths = record.seq, record.fields()[0]
+        for detector_id, runner in self._runners.items():
+            if runner and runner.feed(record.time, tenths):
+                self._expected.add(detector_id)
+
+    def _detection(self, record: Record, tally: Agreement) -> None:
+        detector_id, outcome, reading_seq, _ = record.fields()
+        tally.detections += 1
+        tally.alerts += outcome == records.ALERTED
+        if detector_id in self._expected and reading_seq == self._reading_seq:
+            self._expected.remove(detector_id)
+        elif self._runners.get(detector_id):
+            tally.disagreements.append(
+                f"the bridge logged a meal by {detector_name(detector_id)} at record "
+                f"{reading_seq}, where the reference finds none"
+            )
+
+    def _checkpoint(self, record: Record, tally: Agreement) -> None:
+        detector_id = checkpoint_owner(record.payload())
+        ours = self._runners.get(detector_id)
+        try:
+            theirs = self._runners[detector_id] = restore(record.payload())
+        except ValueError:
+            self._runners[detector_id] = None
+            return
+        comparable = ours and ours.detector.settings == theirs.detector.settings
+        if ours and comparable and ours.checkpoint() != record.payload():
+            tally.disagreements.append(
+                f"the state of {detector_name(detector_id)} at record {record.seq} differs"
+            )

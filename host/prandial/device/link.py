@@ -1,0 +1,128 @@
+"""Requests and replies over one connection to a bridge."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+
+from bleak import BleakClient
+from bleak.backends.device import BLEDevice
+from bleak.exc import BleakError, BleakGATTProtocolError
+
+from prandial.device.adapter import Adapter
+from prandial.errors import BridgeError
+from prandial_core import records
+from prandial_core import sync_protocol as protocol
+
+_CONNECT_S = 20.0
+_PAIRING_S = 60.0  # someone has to type the passkey
+_FIRST_FRAME_S = 3.0  # the bridge reads its flash first
+_NEXT_FRAME_S = 0.5
+_FRUITLESS_ROUNDS = 8
+_DAMAGED_REPLIES = 8
+_NOT_SECURE_ENOUGH = (0x05, 0x08, 0x0C, 0x0F)  # ATT errors
+_REFUSALS = {
+    protocol.UNKNOWN_REQUEST: "its firmware does not know that request",
+    protocol.OUT_OF_RANGE: "its journal is shorter than the study's copy of it",
+    protocol.STORAGE_FAILED: "it could not read or write its flash",
+}
+
+
+class LinkLostError(BridgeError):
+    """Connecting again may help."""
+
+
+class NotPairedError(BridgeError):
+    pass
+
+
+class Link:
+    def __init__(self, client: BleakClient, now: Callable[[], float]) -> None:
+        self._client, self._now = client, now
+        self._assembly = protocol.Assembly(0)
+        self._arrived = asyncio.Event()
+
+    async def info(self) -> protocol.Info:
+        try:
+            return protocol.decode_info(
+                bytes(await self._client.read_gatt_char(protocol.INFO_UUID))
+            )
+        except ValueError as error:
+            raise BridgeError(f"the bridge cannot be used: {error}") from None
+
+    async def listen(self) -> None:
+        await self._client.start_notify(protocol.REPLY_UUID, self._on_frame)
+
+    async def anchor(self) -> None:
+        """Have the bridge journal the time, by which its records are dated."""
+        await self._ask(protocol.ANCHOR, lambda: divmod(int(self._now()), 1 << 24))
+
+    async def read(self, first_seq: int) -> tuple[int, list[records.Record]]:
+        """The next batch of records, and the sequence number that follows it."""
+        end_seq, data = protocol.parse_batch(await self._ask(protocol.READ, lambda: (first_seq,)))
+        return end_seq, records.split(data, first_seq, end_seq)
+
+    async def commit(self, end_seq: int) -> None:
+        await self._ask(protocol.COMMIT, lambda: (end_seq,))
+
+    async def _ask(self, operation: int, arguments: Callable[[], tuple[int, ...]]) -> bytes:
+        """`arguments` is called for each attempt, so that a time is never stale."""
+        for _ in range(_DAMAGED_REPLIES):
+            self._assembly = assembly = protocol.Assembly((self._assembly.tag + 1) % 256)
+            fruitless = 0
+            while (missing := assembly.missing()) and fruitless < _FRUITLESS_ROUNDS:
+                if assembly.count:
+                    mask = protocol.resend_mask(missing)
+                    request = protocol.request(protocol.RESEND, assembly.tag, *mask)
+                else:
+                    request = protocol.request(operation, assembly.tag, *arguments())
+                self._arrived.clear()
+                await self._client.write_gatt_char(protocol.REQUEST_UUID, request, response=True)
+                await self._collect(missing)
+                fruitless = fruitless + 1 if assembly.missing() == missing else 0
+            if not assembly.count:
+                break
+            if not missing and (result := assembly.result()):
+                status, body = result
+                if status != protocol.OK:
+                    reason = _REFUSALS.get(status, f"status {status}")
+                    raise BridgeError(f"the bridge refused a request: {reason}")
+                return body
+        raise LinkLostError("its replies are not getting through")
+
+    async def _collect(self, asked: list[int]) -> None:
+        """Wait for the last frame that was asked for, or for silence."""
+        patience_s = _FIRST_FRAME_S
+        assembly = self._assembly
+        while not assembly.count or min(asked[-1], assembly.count - 1) in assembly.missing():
+            try:
+                await asyncio.wait_for(self._arrived.wait(), patience_s)
+            except TimeoutError:
+                return
+            self._arrived.clear()
+            patience_s = _NEXT_FRAME_S
+
+    def _on_frame(self, _sender: object, data: bytearray) -> None:
+        self._assembly.add(bytes(data))
+        self._arrived.set()
+
+
+@asynccontextmanager
+async def connect(
+    adapter: Adapter, device: BLEDevice, *, pair: bool = False
+) -> AsyncIterator[tuple[Link, protocol.Info]]:
+    """Turns every Bluetooth failure, inside the block too, into one of the two errors above."""
+    timeout_s = _PAIRING_S if pair else _CONNECT_S
+    client = BleakClient(device, timeout=timeout_s, pair=pair, backend=adapter.client)
+    try:
+        await client.connect()
+        link = Link(client, adapter.now)
+        info = await link.info()  # on macOS, this protected read is what starts pairing
+        await link.listen()
+        yield link, info
+    except (BleakError, OSError, EOFError) as error:
+        if isinstance(error, BleakGATTProtocolError) and error.args[0] in _NOT_SECURE_ENOUGH:
+            raise NotPairedError("it is not paired with this computer by its passkey") from error
+        raise LinkLostError(str(error) or "it did not answer in time") from error
+    finally:
+        with suppress(BleakError, OSError, EOFError):
+            await client.disconnect()

@@ -1,0 +1,186 @@
+"""The study's one door. It keeps journals as the bridges wrote them, and dates them on reading."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from prandial.clock import Clock
+from prandial.errors import StudyError, warn
+from prandial.formats.folder import check_participant_id
+from prandial.recording import Profile, Recording
+from prandial.study import bridge_tables, entries, participants
+from prandial.study.database import FILE_NAME, transaction
+from prandial.study.timeline import date
+from prandial_core import records
+from prandial_core.records import Record
+from prandial_core.runner import DETECTORS
+from prandial_core.sync_protocol import bridge_name
+
+_CONFLICT_S = 120  # two sensors' readings this close in time must be of one person
+_CONFLICT_MGDL = 1.0
+
+
+@dataclass(frozen=True)
+class Bridge:
+    id: bytes
+    participant: str
+    next_seq: int  # every record before this one is stored, or is not to be had
+    checked_seq: int  # and before this one, checked and reported
+
+    @property
+    def name(self) -> str:
+        return bridge_name(self.id)
+
+
+def is_study(path: Path) -> bool:
+    return (path / FILE_NAME).is_file()
+
+
+class Study:
+    """Each call is one transaction, so there is nothing to close."""
+
+    def __init__(self, folder: str | Path, *, create: bool = False) -> None:
+        """With `create`, a study that is not there yet is made when something is first stored."""
+        self.folder = Path(folder)
+        if self.folder.name == FILE_NAME:
+            self.folder = self.folder.parent
+        if not create and not is_study(self.folder):
+            raise StudyError(
+                f"there is no study in {self.folder}: `prandial pair` or `prandial replay` makes one"
+            )
+        if self.folder.exists() and not self.folder.is_dir():
+            raise StudyError(f"{self.folder} is a file, and a study is a folder")
+
+    def participants(self) -> list[str]:
+        with transaction(self.folder) as database:
+            return [key for (key,) in database.execute("SELECT id FROM participants ORDER BY id")]
+
+    def recording(self, participant: str) -> Recording:
+        with transaction(self.folder) as database:
+            known = participants.load(database, participant)
+            tables = entries.tables(database, participant)
+        if known is None:
+            raise StudyError(f"there is no participant {participant!r} in {self.folder}")
+        clock, profile = known
+        journals = [
+            self.journal(one.id) for one in self.bridges() if one.participant == participant
+        ]
+        if undated := sum(map(_undated_readings, journals)):
+            warn(
+                f"{participant}: {undated} readings are left out, because the bridge lost power "
+                "both before and after them and so their time cannot be known"
+            )
+        tables |= bridge_tables.tables(journals)
+        timed = {
+            name: table.reset_index(drop=True).assign(time=clock.times(table["time"]))
+            for name, table in tables.items()
+        }
+        return Recording(participant, profile=profile, **timed)
+
+    def recordings(self) -> Iterator[Recording]:
+        return map(self.recording, self.participants())
+
+    # The rest is internal: what pairing, sync and replay need.
+
+    def details(self, participant: str) -> tuple[Clock, Profile] | None:
+        with transaction(self.folder) as database:
+            return participants.load(database, participant)
+
+    def check_details(self, participant: str, clock: Clock, profile: Profile) -> None:
+        check_participant_id(participant)
+        with transaction(self.folder) as database:
+            participants.check_fits(database, participant, clock, profile)
+
+    def check_fits(self, recording: Recording) -> None:
+        """Refuse a recording that cannot be of the person who has its ID in this study."""
+        who = recording.participant
+        self.check_details(who, recording.clock, recording.profile)
+        if who not in self.participants() or not len(old := self.recording(who).trace):
+            return
+        new = recording.trace
+        # Each new reading that lies among the stored ones must have its like close by.
+        first = np.searchsorted(old.seconds, new.seconds - _CONFLICT_S)
+        end = np.searchsorted(old.seconds, new.seconds + _CONFLICT_S, "right")
+        spans = zip(first.tolist(), end.tolist(), new.mgdl.tolist(), strict=True)
+        like = [
+            np.abs(old.mgdl[a:b] - mgdl).min() <= _CONFLICT_MGDL for a, b, mgdl in spans if b > a
+        ]
+        if like and np.mean(like) < 0.9:
+            raise StudyError(
+                f"the study already has other glucose for {who} at these times. "
+                "Name another participant with --participant, or use another study"
+            )
+
+    def enrol(self, bridge_id: bytes, participant: str, clock: Clock, profile: Profile) -> None:
+        check_participant_id(participant)
+        with transaction(self.folder, write=True) as database:
+            query = "SELECT participant FROM bridges WHERE id = ? AND participant != ?"
+            if owner := database.execute(query, (bridge_id, participant)).fetchone():
+                raise StudyError(
+                    f"bridge {bridge_name(bridge_id)} holds the readings of {owner[0]}, "
+                    f"so it cannot be {participant}'s"
+                )
+            participants.save(database, participant, clock, profile)
+            database.execute(
+                "INSERT OR IGNORE INTO bridges (id, participant) VALUES (?, ?)",
+                (bridge_id, participant),
+            )
+
+    def file_entries(self, recording: Recording) -> None:
+        source = f"folder with glucose from {recording.glucose['time'].iloc[0].isoformat()}"
+        with transaction(self.folder, write=True) as database:
+            entries.replace(database, recording, source)
+
+    def bridges(self) -> list[Bridge]:
+        query = "SELECT id, participant, next_seq, checked_seq FROM bridges ORDER BY rowid"
+        with transaction(self.folder) as database:
+            return [Bridge(*row) for row in database.execute(query)]
+
+    def bridge(self, bridge_id: bytes) -> Bridge:
+        return next(bridge for bridge in self.bridges() if bridge.id == bridge_id)
+
+    def store(self, bridge_id: bytes, batch: Sequence[Record], end_seq: int) -> None:
+        with transaction(self.folder, write=True) as database:
+            database.executemany(
+                "INSERT OR IGNORE INTO journal VALUES (?, ?, ?, ?)",
+                ((bridge_id, record.seq, record.kind, record.data) for record in batch),
+            )
+            database.execute(
+                "UPDATE bridges SET next_seq = max(next_seq, ?) WHERE id = ?", (end_seq, bridge_id)
+            )
+
+    def journal(self, bridge_id: bytes, first_seq: int = 0) -> list[Record]:
+        query = "SELECT record FROM journal WHERE bridge = ? AND seq >= ? ORDER BY seq"
+        with transaction(self.folder) as database:
+            return [Record(data) for (data,) in database.execute(query, (bridge_id, first_seq))]
+
+    def replay_start(self, bridge_id: bytes, seq: int) -> int:
+        """A point before `seq` that leaves every detector a checkpoint to start from."""
+        query = (
+            "SELECT seq FROM journal WHERE bridge = ? AND kind = ? AND seq < ? "
+            "ORDER BY seq DESC LIMIT 1 OFFSET ?"
+        )
+        with transaction(self.folder) as database:
+            found = database.execute(
+                query, (bridge_id, records.CHECKPOINT, seq, 2 * len(DETECTORS))
+            )
+            return int((found.fetchone() or (0,))[0])
+
+    def log_sync(self, bridge: Bridge, time: int, agreement: str) -> None:
+        with transaction(self.folder, write=True) as database:
+            row = (bridge.id, time, bridge.checked_seq, bridge.next_seq, agreement)
+            database.execute("INSERT INTO syncs VALUES (?, ?, ?, ?, ?)", row)
+            database.execute(
+                "UPDATE bridges SET checked_seq = max(checked_seq, ?) WHERE id = ?",
+                (bridge.next_seq, bridge.id),
+            )
+
+    def undated_readings(self, bridge_id: bytes) -> int:
+        return _undated_readings(self.journal(bridge_id))
+
+
+def _undated_readings(journal: Sequence[Record]) -> int:
+    is_reading = np.array([record.kind == records.READING for record in journal], bool)
+    return int(np.isnan(date(journal)[0][is_reading]).sum())

@@ -1,0 +1,28 @@
+"""The ESP32's `time`, on virtual time: its epoch is 2000, and its ticks wrap at 2**30."""
+
+import wire
+
+_PERIOD = 1 << 30
+_rtc_at_boot_ms: int = wire.call("rtc_ms")
+
+
+def time() -> int:
+    return (_rtc_at_boot_ms + wire.uptime_ms) // 1000
+
+
+def ticks_ms() -> int:
+    return wire.uptime_ms % _PERIOD
+
+
+def ticks_add(ticks: int, delta: int) -> int:
+    return (ticks + delta) % _PERIOD
+
+
+def ticks_diff(later: int, earlier: int) -> int:
+    return (later - earlier + _PERIOD // 2) % _PERIOD - _PERIOD // 2
+
+
+def sleep_ms(duration: int) -> None:
+    end = wire.uptime_ms + duration
+    while wire.uptime_ms < end:
+        wire.wait(end - wire.uptime_ms)

@@ -1,0 +1,93 @@
+"""Makes the unix build of MicroPython a board: littlefs on a flash image, and virtual time."""
+
+import asyncio
+import os
+
+import vfs
+import wire
+
+_BLOCK = 4096
+_ERASED = memoryview(b"\xff" * _BLOCK)
+_SYNC, _BLOCK_COUNT, _BLOCK_SIZE, _ERASE = 3, 4, 5, 6
+# The task queue, in C, stamps ready tasks with the real ticks. Those must always lie in the past.
+_AHEAD_MS = 1 << 40
+
+
+class _Flash:
+    """NOR flash, held in RAM for speed and written to its file whenever littlefs syncs."""
+
+    def __init__(self, path: str) -> None:
+        self.image = memoryview(bytearray(os.stat(path)[6]))
+        self.countdown = 0  # power fails halfway through the write or erase that brings it to 0
+        self._file = open(path, "r+b")  # noqa: SIM115 (open until the power goes)
+        self._file.readinto(self.image)
+        self._changed: set[int] = set()
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        address = block * _BLOCK + offset
+        buffer[:] = self.image[address : address + len(buffer)]
+
+    def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
+        address = block * _BLOCK + offset
+        if self.image[address : address + len(data)] != _ERASED[: len(data)]:
+            raise RuntimeError("flash was programmed without an erase")
+        self._put(address, data)
+
+    def ioctl(self, operation: int, block: int) -> int:
+        if operation == _ERASE:
+            self._put(block * _BLOCK, _ERASED)
+        elif operation == _SYNC:
+            self._save()
+        return {_BLOCK_COUNT: len(self.image) // _BLOCK, _BLOCK_SIZE: _BLOCK}.get(operation, 0)
+
+    def _put(self, address: int, data: "bytes | memoryview") -> None:
+        self.countdown -= 1
+        length = len(data) if self.countdown else len(data) // 2
+        self.image[address : address + length] = memoryview(data)[:length]
+        self._changed.add(address // _BLOCK)
+        if not self.countdown:
+            self._save()
+            wire.call("power_cut")
+
+    def _save(self) -> None:
+        for block in self._changed:
+            self._file.seek(block * _BLOCK)
+            self._file.write(self.image[block * _BLOCK : (block + 1) * _BLOCK])
+        self._changed.clear()
+
+
+def mount(path: str, cut_at: int) -> None:
+    flash = _Flash(path)
+    try:
+        system = vfs.VfsLfs2(flash)
+    except OSError:
+        if flash.image[:_BLOCK] != _ERASED:  # as on a board, only blank flash is formatted
+            raise
+        vfs.VfsLfs2.mkfs(flash)
+        system = vfs.VfsLfs2(flash)
+    vfs.mount(system, "/flash")
+    os.chdir("/flash")
+    flash.countdown = cut_at
+
+
+def use_virtual_time() -> None:
+    core = asyncio.core  # type: ignore[attr-defined]
+    origin = core.ticks() + _AHEAD_MS
+    real_wait = core._io_queue.wait_io_event
+
+    def poll() -> None:
+        # With no flag set, the port's poll would sleep a real millisecond.
+        if any(getattr(entry[2], "state", True) for entry in core._io_queue.map.values()):
+            real_wait(0)
+
+    def wait_io_event(timeout_ms: int) -> None:
+        first = core._task_queue.peek()
+        poll()
+        while timeout_ms and core._task_queue.peek() is first:
+            wire.wait(timeout_ms)
+            poll()
+            if timeout_ms > 0:  # with no timeout, asyncio counts on finding a task ready
+                return
+
+    core.ticks = lambda: origin + wire.uptime_ms
+    core._io_queue.wait_io_event = wait_io_event

@@ -1,0 +1,100 @@
+"""The interpreter that runs the firmware, and the rig's end of the line to it."""
+
+import json
+import os
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from prandial.errors import BridgeError
+
+GUEST = Path(__file__).parent / "guest"
+FLASH_BYTES = 2 * 1024 * 1024  # the file system that MicroPython leaves on a 4 MiB board
+_HEAP = FLASH_BYTES + 320 * 1024  # the flash image lives on the heap too
+_PATIENCE_S = 120  # real seconds: only firmware that is stuck in a loop takes so long
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    description: str
+    command: tuple[str, ...]
+    has_littlefs: bool
+
+
+def cpython() -> Interpreter:
+    version = ".".join(map(str, sys.version_info[:3]))
+    description = f"CPython {version} (not MicroPython; a folder stands in for littlefs)"
+    # -S keeps the host's packages out of the firmware's reach, and -B its folders clean.
+    return Interpreter(description, (sys.executable, "-S", "-B", "-u"), has_littlefs=False)
+
+
+def micropython() -> Interpreter | None:
+    """The wheel holds the unix port as an extension module, which a bare CPython can start."""
+    module = find_spec("micropython_unix")
+    if module is None or module.origin is None:
+        return None
+    command = (sys.executable, "-S", module.origin, "-X", f"heapsize={_HEAP}")
+    ask = "import sys; print('MicroPython', '.'.join(map(str, sys.implementation.version)))"
+    name = subprocess.run([*command, "-c", ask], capture_output=True, text=True).stdout.strip(".\n")
+    return Interpreter(name, command, has_littlefs=True) if name else None
+
+
+def best_interpreter() -> Interpreter:
+    return micropython() or cpython()
+
+
+class FirmwareProcess:
+    def __init__(self, interpreter: Interpreter, on_console: Callable[[str], None]) -> None:
+        self._on_console = on_console
+        self._process = subprocess.Popen(
+            [*interpreter.command, str(GUEST / "power_on.py")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, "MICROPYPATH": ".frozen"},
+            start_new_session=True,  # Ctrl-C is for the rig, which then cuts the power
+        )
+        # A thread, because no pipe can be read with a timeout on every platform.
+        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def next_call(self) -> tuple[str, list[Any]] | None:
+        """Let the firmware run until it calls on the rig. None if it has ended."""
+        try:
+            while line := self._lines.get(timeout=_PATIENCE_S):
+                if line.startswith(b"\x01"):
+                    name, arguments = json.loads(line[1:])
+                    return name, arguments
+                self._on_console(line.decode(errors="replace").rstrip())
+        except queue.Empty:
+            raise BridgeError("the virtual bridge's firmware has stopped responding") from None
+        return None
+
+    def answer(self, value: Any, error: int = 0) -> None:
+        data = json.dumps((error, value), ensure_ascii=False).encode()
+        assert self._process.stdin
+        self._process.stdin.write(b"%08d%b" % (len(data), data))
+        self._process.stdin.flush()
+
+    def kill(self) -> None:
+        self._process.kill()
+        assert self._process.stdin
+        with suppress(OSError):
+            self._process.stdin.close()
+        self._process.wait()
+        self._reader.join()
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as output:
+            for line in output:
+                self._lines.put(line)
+        self._lines.put(b"")

@@ -1,0 +1,101 @@
+"""One implementation, three interpreters, the same bits. Every MicroPython step runs heap-locked."""
+
+from itertools import islice
+
+import pytest
+from hypothesis import given, settings
+
+from prandial_core.runner import DETECTORS, Runner
+from support import interpreters, traces
+
+BUILDS = ["64-bit", "32-bit"]
+
+
+def assert_agree(build, folder, all_readings, full_state_every):
+    text = "".join("\n" + "".join(f"{t} {g}\n" for t, g in one) for one in all_readings)
+    (folder / "traces.txt").write_text(text)
+    code = f"import trace_driver\ntrace_driver.main(HERE + '/traces.txt', {full_state_every})"
+    ours, theirs = (interpreters.run(name, folder, code) for name in ("cpython", build))
+    assert len(ours) == len(theirs) == sum(map(len, all_readings))
+    assert next((pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1]), 0) == 0
+    # The comparison means something only if each detector fired.
+    for column in range(3):
+        assert any(line[column] == "1" for line in ours)
+
+
+def drawn(count):
+    """Gathered first, because starting the 32-bit build for each example would take minutes."""
+    found = []
+
+    @settings(max_examples=count)
+    @given(traces.traces())
+    def gather(readings):
+        found.append(readings)
+
+    gather()
+    return found
+
+
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("count", [50, pytest.param(1000, marks=pytest.mark.long)])
+def test_hypothesis_traces(build, count, tmp_path):
+    assert_agree(build, tmp_path, drawn(count) + traces.extremes(), 1)
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_generated_participant_long_enough_to_halve_the_histogram(build, tmp_path):
+    assert_agree(build, tmp_path, [traces.readings_of(*traces.generated(1))], 50)
+
+
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("cohort", traces.COHORTS)
+def test_real_cohorts(build, cohort, reference, tmp_path):
+    people = islice(traces.real(reference, cohort), 3)
+    assert_agree(build, tmp_path, [traces.readings_of(one)[:2000] for one in people], 50)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("cohort", traces.COHORTS)
+def test_whole_real_cohorts(build, cohort, reference, tmp_path):
+    everyone = [traces.readings_of(one) for one in traces.real(reference, cohort)]
+    assert_agree(build, tmp_path, everyone, 50)
+
+
+def test_the_heap_lock_would_catch_a_32_bit_overflow(tmp_path):
+    code = """
+import trace_driver
+class Doubler:
+    def feed(self, a, b):
+        return a + b
+print(trace_driver.locked_feed(Doubler(), 2**29, 2**29 - 1))
+try:
+    trace_driver.locked_feed(Doubler(), 2**29, 2**29)
+except MemoryError:
+    print("caught")
+"""
+    assert interpreters.run("32-bit", tmp_path, code) == [str(2**30 - 1), "caught"]
+
+
+def test_the_slowest_filter_allowed_still_fits_small_integers(tmp_path):
+    code = """
+import trace_driver
+from prandial_core.grid import MAX_TAU_S, Grid
+from prandial_core.runner import Runner
+for spacing in (270, 900, 2100):
+    runner = Runner(Grid((MAX_TAU_S, 0, 17, 19, 0)))
+    print(sum(trace_driver.locked_feed(runner, k * spacing, 6000 if k // 40 % 2 else 200)
+              for k in range(160)))
+"""
+    assert interpreters.run("32-bit", tmp_path, code) == ["2", "2", "2"]
+
+
+@given(traces.traces())
+def test_a_step_sees_only_newer_readings(readings):
+    for kind in DETECTORS:
+        plain, repeated = (Runner(kind(kind.SETTINGS[kind.DEFAULT])) for _ in range(2))
+        for time, tenths in readings:
+            assert plain.feed(time, tenths) == repeated.feed(time, tenths)
+            assert not repeated.feed(time, 6000)
+            assert not repeated.feed(time - 30, 200)
+        assert plain.checkpoint() == repeated.checkpoint()

@@ -1,0 +1,125 @@
+"""A bridge, a sensor, a laptop and a study, for scenarios in virtual time."""
+
+import asyncio
+import functools
+import inspect
+import json
+
+import pandas as pd
+
+from prandial.clock import Clock
+from prandial.device.pairing import pair
+from prandial.device.sync import sync
+from prandial.recording import Profile, Recording
+from prandial.study import Study
+from prandial.virtual import world
+from prandial.virtual.cgms_sensor import CgmsSensor
+from prandial_core import records
+
+START = 1_700_000_040
+MEAL = [100, 100, 100, 112, 126, 140, 154, 168, 175, 170, 160, 145, 130, 115, 105, 100]
+
+
+def calm(count):
+    return [100 + k * k % 7 for k in range(count)]
+
+
+class Bench:
+    def __init__(self, place, folder):
+        self.world, self.board, self.laptop = place, place.board, place.laptop
+        self.folder = folder
+        self.study = Study(folder / "study", create=True)
+        self.sensor = None
+        self.taken = []  # (time, mg/dL)
+        self._due = None
+
+    def boot(self, *, board=None, **config):
+        files = world.standard_files()
+        for name, changes in (("config.json", config), ("board.json", board or {})):
+            files[name] = json.dumps(json.loads(files[name]) | changes)
+        self.board.power_on(files)
+
+    async def start(self, *, crc=True, name=None, board=None, **config):
+        self.boot(board=board, **config)
+        await self.pair()
+        self.sensor = CgmsSensor(self.world.air, crc=crc, **({"name": name} if name else {}))
+        await self.sensor.start()
+        self._due = self.world.now()
+
+    async def pair(self, participant="p"):
+        return await pair(self.study, self.laptop.adapter, participant, Clock(), Profile())
+
+    def new_session(self):
+        self.sensor.new_session()
+        self._due = self.world.now()
+
+    async def feed(self, values, spacing=300, **how):
+        for value in values:
+            self._due += spacing
+            await self.world.wait_until(self._due)
+            await self.sensor.measure(value, **how)
+            self.taken.append((self._due, value))
+        await asyncio.sleep(1)
+
+    async def sync(self, settle_s=0):
+        await asyncio.sleep(settle_s)
+        (result,) = await sync(self.study, self.laptop.adapter)
+        return result
+
+    async def finish(self, settle_s=200):
+        """Sync, and check that the study has every reading once, at its time, with no dispute."""
+        result = await self.sync(settle_s)
+        assert result.failure is None
+        assert result.agreement.disagreements == []
+        assert result.agreement.unchecked_readings == result.agreement.lost_records == 0
+        assert not self.board.resets, self.board.console
+        trace = self.study.recording("p").trace
+        assert trace.mgdl.tolist() == [value for _, value in self.taken]
+        assert abs(trace.seconds - [time for time, _ in self.taken]).max() <= 3
+        assert len(self.journal(records.READING)) == len(self.taken)
+        return result
+
+    def expected(self):
+        times, values = zip(*self.taken, strict=True)
+        times = pd.to_datetime([round(time) for time in times], unit="s")
+        return Recording("p", pd.DataFrame({"time": times, "glucose_mgdl": values}))
+
+    def journal(self, kind):
+        everything = self.study.journal(self.study.bridges()[0].id)
+        return [record for record in everything if record.kind == kind]
+
+    def events(self, code):
+        return [one.fields()[1] for one in self.journal(records.EVENT) if one.fields()[0] == code]
+
+    def buzzes(self):
+        return [change for change in self.board.pin_changes if change[2]]
+
+    async def run_script(self, source, seconds=1):
+        """Boot this in place of the firmware, and return what it printed."""
+        self.board.power_off()
+        self.board.main = self.folder / "script.py"
+        self.board.main.write_text(f"{source}\nimport time\ntime.sleep_ms(10**9)\n")
+        self.board.console.clear()
+        self.board.power_on()
+        await asyncio.sleep(seconds)
+        return self.board.console
+
+
+def scenario(test):
+    """Runs an async test with a Bench as its first argument."""
+    wanted = list(inspect.signature(test).parameters.values())[1:]
+    folder = inspect.Parameter("tmp_path", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+    @functools.wraps(test)
+    def run(tmp_path, **arguments):
+        world.run(
+            tmp_path / "virtual",
+            lambda place: test(Bench(place, tmp_path), **arguments),
+            start=START,
+            interpreter=arguments["interpreter"]() if "interpreter" in arguments else None,
+            power_on=False,
+        )
+
+    del run.__wrapped__
+    run.__signature__ = inspect.Signature([folder, *wanted])
+    return run

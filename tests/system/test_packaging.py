@@ -1,0 +1,60 @@
+"""The wheel is whole, and imports run one way."""
+
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+# Each may import only from those before it.
+LAYERS = [
+    "errors progress bundled", "clock", "trace", "recording", "formats", "study", "inputs",
+    "device", "detectors", "analysis", "simulation", "report", "virtual", "cli",
+]  # fmt: skip
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    rank = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+    package = ROOT / "host" / "prandial"
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("prandial.")}
+        if not own.startswith("__"):
+            assert all(rank[name] < rank[own] for name in used - {own}), path
+    for folder, barred in (
+        ("shared_algorithms", {"prandial", "bridge"}),
+        ("firmware", {"prandial"}),
+    ):
+        for path in (ROOT / folder).rglob("*.py"):
+            assert not barred & {name.split(".")[0] for name in imports(path)}, path
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    site = tmp_path / "site"
+    zipfile.ZipFile(wheel).extractall(site)
+    assert (site / "prandial/_bundled/board_configs/esp32-devkitc.json").is_file()
+
+    code = (
+        "import prandial_core, prandial.bundled as b, prandial.cli as c;"
+        "print(b.firmware_folder(), prandial_core.__file__); c.main(['demo'])"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(site)}
+    result = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.splitlines()[0].count(str(site)) == 2
+    assert (tmp_path / "demo/report/index.html").is_file()
