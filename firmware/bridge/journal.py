@@ -53,7 +53,7 @@ class Journal:
         self.next_seq, sound = self.segments[-1], 0
         for record, end in self._scan(self.segments[-1], 0, self.segments[-1]):
             self.next_seq, sound = record.seq + 1, end
-        # The host may already hold records that are now damaged, so skip every number they could have.
+        # The host may hold records that are damaged here, so skip every number they could have.
         self.next_seq += (self._size - sound) // _SMALLEST_RECORD
         self.next_seq = max(self.next_seq, self.committed)
 

@@ -153,9 +153,10 @@ class SyncService:
             return self._on_read(self._peers.get(data[0]))
         elif event == _IRQ_WRITE:
             self._on_write(self._peers.get(data[0]))
-        elif event in (_IRQ_MTU_EXCHANGED, _IRQ_ENCRYPTION, _IRQ_PASSKEY):
-            if peer := self._peers.get(data[0]):
-                self._on_link_change(event, data, peer)
+        elif (
+            event in (_IRQ_MTU_EXCHANGED, _IRQ_ENCRYPTION, _IRQ_PASSKEY) and data[0] in self._peers
+        ):
+            self._on_link_change(event, data, self._peers[data[0]])
         return None
 
     def _on_read(self, peer: _Peer | None) -> int:

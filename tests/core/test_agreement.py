@@ -1,4 +1,4 @@
-"""One implementation, three interpreters, the same bits. Every MicroPython step runs heap-locked."""
+"""One implementation, three interpreters, the same bits. MicroPython steps run heap-locked."""
 
 from itertools import islice
 

@@ -83,8 +83,8 @@ def test_the_inbox_never_jumps_over_a_record(random, count):
 def test_published_vectors(reference):
     vectors = json.loads((reference / "facts" / "vectors.json").read_text())["vectors"]
     checked = 0
-    for vector in vectors:
-        data, expected = bytes.fromhex(vector.get("hex", "")), vector.get("decoded")
+    for vector in (one for one in vectors if one["kind"].startswith("sig_")):
+        data, expected = bytes.fromhex(vector["hex"]), vector["decoded"]
         if vector["kind"] == "sig_measurement":
             found, refused = codec.measurements(data, False)
             assert refused == ("error" in expected)

@@ -96,6 +96,50 @@ async def test_a_new_session_starts_again_from_minute_zero(bench):
     assert len(bench.events(records.SESSION_STARTED)) == 2
 
 
+@pytest.mark.parametrize("says_so", [True, False])
+@scenario
+async def test_a_session_that_has_run_out_is_drained_once_and_never_dated_anew(bench, says_so):
+    await bench.start()
+    bench.sensor.session_minutes = 100
+    if not says_so:
+        bench.sensor.status = lambda: bench.sensor.minute().to_bytes(5, "little")
+    await bench.feed(calm(10))
+    await bench.sensor.set_in_range(False)
+    await bench.feed(calm(10))
+    await asyncio.sleep(3600)
+    await bench.sensor.set_in_range(True)
+    await bench.finish(4 * 3600)
+    assert len(bench.events(records.SESSION_STARTED)) == 1
+    bench.new_session()
+    await bench.feed(calm(10))
+    await bench.finish()
+
+
+@pytest.mark.parametrize("ahead_s", [-420, 420])
+@scenario
+async def test_clocks_that_drift_apart_cost_no_reading_and_double_none(bench, ahead_s):
+    await bench.start()
+    await bench.feed(range(100, 110), spacing=900)
+    bench.sensor.started_at -= ahead_s
+    await bench.feed(range(110, 120), spacing=900)
+    await bench.finish()
+    assert len(bench.events(records.SESSION_STARTED)) == 2
+
+
+@scenario
+async def test_a_sensor_whose_status_moves_only_with_each_reading(bench):
+    await bench.start()
+    bench.sensor.status = lambda: max(bench.sensor.history, default=0).to_bytes(5, "little")
+    await bench.feed(calm(3), spacing=900)
+    await asyncio.sleep(600)
+    bench.board.reset()
+    await bench.feed(calm(3), spacing=900)
+    await bench.sync(200)
+    trace = bench.study.recording("p").trace
+    assert abs(trace.seconds - [time for time, _ in bench.taken]).max() <= 6
+    assert len(bench.events(records.SESSION_STARTED)) == 1
+
+
 @scenario
 async def test_the_bond_is_reused_after_a_power_cut_and_remade_if_the_sensor_loses_it(bench):
     async def key():

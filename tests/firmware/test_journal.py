@@ -1,4 +1,4 @@
-"""The journal's own logic runs here on a plain folder; what depends on littlefs runs on littlefs."""
+"""The journal's own logic runs on a plain folder; what depends on littlefs runs on littlefs."""
 
 import os
 from pathlib import Path

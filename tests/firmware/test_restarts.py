@@ -101,29 +101,56 @@ async def test_a_crash_restarts_the_bridge(bench):
     await bench.finish()
 
 
-@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.long)])
+STRIDES = [9, pytest.param(1, marks=pytest.mark.long)]
+
+
+@pytest.mark.parametrize("stride", STRIDES)
 @scenario
-async def test_power_fails_inside_flash_writes(bench, stride):
-    """Cuts fall all through booting, back-filling and logging a meal."""
+async def test_power_fails_inside_each_write_of_a_boot_and_a_back_fill(bench, stride):
     need_micropython()
     await bench.start()
     await bench.feed(calm(80))
-    cuts = 0
-    for cut_at in range(1, 400, stride):
+    survived = []
+    for operation in range(1, 300, stride):
         bench.board.power_off()
-        await bench.feed(MEAL[:3] if cut_at % 2 else MEAL[:4])
-        buzzed = len(bench.buzzes())
-        bench.board.power_on(cut_at=cut_at)
-        await bench.feed(MEAL[3:8])
-        cuts += not bench.board.is_on
-        bench.board.power_off()
-        if len(bench.buzzes()) > buzzed:
-            last_buzzed = bench.world.now()
+        await bench.feed([MEAL[len(bench.taken) % len(MEAL)]])
+        bench.board.power_on()
+        bench.board.cut_power_in(operation)
+        await asyncio.sleep(100)
+        survived.append(bench.board.is_on)
+    assert survived.count(False) > 60 // stride
+    assert survived[-1]  # so the sweep has passed the last write
+    bench.board.power_off()
     bench.board.power_on()
-    result = await bench.finish()
-    assert cuts > 200 // stride
+    await bench.finish()
     assert_detections_are_those_of_one_unbroken_run(bench)
-    # Whatever buzzed was on flash first.
-    alerts = bench.study.recording("p").alerts.query("outcome == 'alerted'")
-    assert len(bench.buzzes()) <= 2 * result.agreement.alerts
-    assert seconds(alerts["time"])[-1] >= last_buzzed - 1500
+
+
+@pytest.mark.parametrize("stride", STRIDES)
+@scenario
+async def test_nothing_acts_on_a_reading_before_it_is_on_flash(bench, stride):
+    """Power fails at each write that a meal's deciding reading causes."""
+    need_micropython()
+    await bench.start(detectors={"grid": "harvey"})  # no silence between meals
+    outcomes = set()
+    for operation in range(1, 100, stride):
+        await bench.feed([135] * 7 + [149])
+        buzzes = len(bench.buzzes())
+        bench.board.cut_power_in(operation)
+        await bench.feed([163])
+        buzzed = len(bench.buzzes()) > buzzes
+        bench.board.power_off()
+
+        await bench.sensor.set_in_range(False)  # so that back-fill cannot hide a loss
+        bench.board.power_on()
+        result = await bench.sync()
+        assert result.agreement.disagreements == []
+        stored = len(bench.journal(records.READING)) == len(bench.taken)
+        last = bench.journal(records.DETECTION)[-1].fields() if stored else None
+        assert not stored or last[2] == bench.journal(records.READING)[-1].seq
+        outcomes.add((stored, last and records.OUTCOMES[last[1]], buzzed))
+        await bench.sensor.set_in_range(True)
+        await bench.feed([149, 135, 135])
+    await bench.finish()
+    assert outcomes >= {(False, None, False), (True, "stale", False), (True, "alerted", True)}
+    assert all(outcome[1] == "alerted" for outcome in outcomes if outcome[2])

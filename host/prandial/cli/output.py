@@ -27,13 +27,22 @@ def progress_bars(*labels: str) -> Iterator[list[Progress]]:
     from rich.console import Console
     from rich.progress import Progress as Bars
 
-    with Bars(console=Console(stderr=True), redirect_stdout=False) as bars:
+    bars = Bars(console=Console(stderr=True), redirect_stdout=False)
 
-        def bar(label: str) -> Progress:
-            task = bars.add_task(label, visible=False)
-            return lambda done, total: bars.update(task, completed=done, total=total, visible=True)
+    def bar(label: str) -> Progress:
+        task = bars.add_task(label, visible=False)
 
+        def update(done: int, total: int) -> None:
+            bars.update(task, completed=done, total=total, visible=True)
+            bars.start()
+
+        return update
+
+    try:
         yield [bar(label) for label in labels]
+    finally:
+        if bars.live.is_started:
+            bars.stop()
 
 
 def save(text: str, path: Path) -> None:

@@ -31,7 +31,7 @@ class Findings:
 
 def findings_of(recording: Recording) -> Findings:
     if recording.glucose.empty:
-        refused = _refused("There are no glucose readings yet. Sync a bridge or import a file")
+        refused = _refused("There are no glucose readings yet. Sync their bridge")
         return Findings(recording, refused, refused)
     return Findings(
         recording,

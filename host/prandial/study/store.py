@@ -48,7 +48,7 @@ class Study:
             self.folder = self.folder.parent
         if not create and not is_study(self.folder):
             raise StudyError(
-                f"there is no study in {self.folder}: `prandial pair` or `prandial replay` makes one"
+                f"there is no study in {self.folder}: `prandial pair` or `replay` makes one"
             )
         if self.folder.exists() and not self.folder.is_dir():
             raise StudyError(f"{self.folder} is a file, and a study is a folder")

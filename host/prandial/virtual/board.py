@@ -37,10 +37,10 @@ class Board:
     def is_on(self) -> bool:
         return self._process is not None
 
-    def power_on(self, files: Mapping[str, str] = {}, cut_at: int = 0) -> None:
-        """Boot, after copying `files` to flash. Power fails in flash operation number `cut_at`."""
+    def power_on(self, files: Mapping[str, str] = {}) -> None:
+        """Boot, after copying `files` to flash."""
         self._powered_at, self._rtc_memory = self._loop.time(), ""
-        self._boot(_POWER_ON, files, cut_at)
+        self._boot(_POWER_ON, files)
 
     def power_off(self) -> None:
         if self._process:
@@ -50,23 +50,26 @@ class Board:
         if self._timer:
             self._timer.cancel()
 
+    def cut_power_in(self, operation: int) -> None:
+        """Lose power halfway through the nth write or erase of flash from now. Needs littlefs."""
+        self._cut_at = operation
+
     def reset(self) -> None:
         """Like the watchdog: the RTC and its memory carry on."""
         self.power_off()
-        self._boot(_HARD_RESET, {}, 0)
+        self._boot(_HARD_RESET, {})
 
-    def _boot(self, cause: int, files: Mapping[str, str], cut_at: int) -> None:
+    def _boot(self, cause: int, files: Mapping[str, str]) -> None:
         self._cause, self._booted_at = cause, self._loop.time()
         self._plan = {
             "path": [str(self.main.parent), str(firmware_folder()), _core_parent()],
             "main": self.main.stem,
             "flash": str(self._flash),
-            "cut_at": cut_at,
             "files": dict(files),
         }
         self._events: list[tuple[int, int, list[Any]]] = []
         self._questions: dict[int, asyncio.Future[Any]] = {}
-        self._asked = 0
+        self._asked = self._cut_at = 0
         self._ble = BleStack(self._air, self._address, self._tell, self._ask)
         self._process = FirmwareProcess(self._interpreter, self.console.append)
         self._waiting = False
@@ -96,7 +99,8 @@ class Board:
     def _run_until_idle(self, process: FirmwareProcess) -> None:
         if self._waiting:
             events, self._events = self._events, []
-            process.answer((self._uptime_ms(), events))
+            cut_at, self._cut_at = self._cut_at, 0
+            process.answer((self._uptime_ms(), cut_at, events))
         while call := process.next_call():
             name, arguments = call
             if name == "wait":

@@ -49,9 +49,10 @@ class CgmsSensor:
         self.history: dict[int, bytes] = {}  # this session's records, by minute
         self.writes: list[bytes] = []  # everything that a collector has asked of it
         self.newest_first = False
+        self.session_minutes = SESSION_MINUTES
         self.on_air: Callable[[bytes], bytes | None] = lambda data: data  # may damage or lose
         self._crc, self._name = crc, name
-        self._started_at = 0.0
+        self.started_at = 0.0
         self._in_range = True
         self._report: asyncio.Task[None] | None = None
 
@@ -62,9 +63,9 @@ class CgmsSensor:
         self._racp = self._characteristic("2A52", _PROPERTIES.WRITE | _PROPERTIES.INDICATE)
         readable = {
             "2AA8": lambda: feature,
-            "2AA9": lambda: self._sealed(struct.pack("<H3x", self.minute())),
+            "2AA9": lambda: self._sealed(self.status()),
             "2AAA": lambda: self._sealed(start_time),
-            "2AAB": lambda: self._sealed(struct.pack("<H", SESSION_MINUTES // 60)),
+            "2AAB": lambda: self._sealed(struct.pack("<H", self.session_minutes // 60)),
         }
         characteristics = [
             self._measurement,
@@ -82,13 +83,18 @@ class CgmsSensor:
         await self._advertise()
 
     def new_session(self) -> None:
-        self._started_at = asyncio.get_running_loop().time()
+        self.started_at = asyncio.get_running_loop().time()
         self.history = {}
         self.node.air.sever(self.node.radio)
 
     def minute(self) -> int:
+        """It stands still once the session has run out."""
         # Timers fire a few microseconds apart, and a reading may fall exactly on its minute.
-        return min(int(asyncio.get_running_loop().time() - self._started_at + 0.01) // 60, 0xFFFF)
+        elapsed_s = asyncio.get_running_loop().time() - self.started_at + 0.01
+        return min(int(elapsed_s) // 60, self.session_minutes + 1)
+
+    def status(self) -> bytes:
+        return struct.pack("<HB2x", self.minute(), self.minute() > self.session_minutes)
 
     async def set_in_range(self, in_range: bool) -> None:
         self._in_range = in_range

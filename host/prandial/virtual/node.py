@@ -1,7 +1,7 @@
 """A Bumble device that knows how secure each of its links really is.
 
-Bumble takes any encrypted link for an authenticated one, and keeps keys even when a peer declines to
-bond. A test of who may read the journal would prove nothing on that.
+Bumble takes any encrypted link for an authenticated one, and keeps keys even when a peer declines
+to bond. A test of who may read the journal would prove nothing on that.
 """
 
 import asyncio

@@ -17,6 +17,7 @@ from prandial.virtual.process import Interpreter
 
 SOURCES = ("cgms",)
 _WARM_UP_S = 600  # from a session's start to its first reading
+_SENSOR_OFF_S = 3600  # through a longer gap, the sensor is off the air
 _SETTLE_S = 120
 
 
@@ -36,6 +37,11 @@ async def play(
     readings = zip(trace.seconds.tolist(), trace.mgdl.tolist(), flags, strict=True)
     started, last, sent = -np.inf, -np.inf, 0
     for index, (time, mgdl, flag) in enumerate(readings):
+        if index and time - last > _SENSOR_OFF_S:
+            await place.wait_until(last + _SENSOR_OFF_S / 2)
+            await sensor.set_in_range(False)
+            await place.wait_until(time - _WARM_UP_S - 60)
+            await sensor.set_in_range(True)
         if time - started > 60 * SESSION_MINUTES:
             # The bridge gets a minute to take the old session's last reading.
             started = time - min(_WARM_UP_S, max(time - last - 60, 0) // 60 * 60)

@@ -20,6 +20,7 @@ _PLUS_INFINITY = const(0x07FE)
 _MINUS_INFINITY = const(0x0802)
 
 # Annunciation bits.
+SESSION_STOPPED = const(0x000001)
 _NOT_MEASURING = const(0x00002D)  # session stopped, wrong sensor type, malfunction, general fault
 _BELOW_RANGE = const(0x400000)
 _ABOVE_RANGE = const(0x800000)

@@ -23,7 +23,6 @@ _SAME_SESSION_S = const(300)  # how far the two clocks may drift apart
 _SILENCE_MS = const(20 * 60000)
 _REPORT_IDLE_MS = const(30000)
 _POLL_MS = const(500)
-_POLLS = const(125)
 _TRIES = const(3)  # a record that is damaged every time is given up
 _ENOUGH_TURNED_AWAY = const(8)  # more than live records could account for
 _FIRST_RETRY_MS = const(1000)
@@ -81,40 +80,58 @@ class _Collector:
     async def collect(self) -> None:
         """Until the link fails or the journal is full."""
         while self._monitor.has_room():
-            await self._check_session()
-            await self._back_fill()
-            await self._follow()
+            if await self._check_session():
+                await self._back_fill()
+                await self._follow()
+            else:
+                await self._link.until(lambda: False, _SILENCE_MS)
 
-    async def _check_session(self) -> None:
-        minute, _ = await self._read_status()
-        drift_s = self._clock.now() - 60 * minute - self._start
-        if not self._clock.adrift and self._start >= 0 and abs(drift_s) <= _SAME_SESSION_S:
-            return
-        start = await self._time_start(minute)
+    async def _check_session(self) -> bool:
+        """Work out when the sensor's session began, and say whether that can be known."""
+        minute, annunciation = await self._read_status()
+        if self._is_known(self._clock.now() - 60 * minute):
+            return True
+        start = None if annunciation & codec.SESSION_STOPPED else await self._time_start(minute)
+        if start is None:
+            # Its count of minutes stands still, so only a session that was dated before will do.
+            return not self._clock.adrift and await self._holds_last_reading()
+        if self._is_known(start):
+            return True
+
+        last_time = self._monitor.last_time
+        # Another session cannot have begun before this one's last reading.
+        same = start < last_time and await self._holds_last_reading()
         if self._clock.adrift:
-            if start <= self._start + _SAME_SESSION_S and await self._holds_last_reading():
+            if same:
                 self._clock.settle(max(self._start - start, 0), True)
-                return
+                return True
             # Nothing tells how long the power was off, so the new session goes after a gap.
-            seconds = max(self._monitor.last_time + GAP_S + 1 - start, 0)
+            seconds = max(last_time + GAP_S + 1 - start, 0)
             self._clock.settle(seconds, False)
             start += seconds
         self._monitor.event(records.SESSION_STARTED, start)
         files.save(_SESSION, {"version": 1, "start": start})
         self._start = start
-        self._resume()
+        if not same:  # if it is, the two clocks have drifted apart and only the dating changes
+            self._resume()
+        return True
 
-    async def _time_start(self, minute: int) -> int:
+    def _is_known(self, start: int) -> bool:
+        return not self._clock.adrift and abs(start - self._start) <= _SAME_SESSION_S
+
+    async def _time_start(self, minute: int) -> int | None:
         """Status counts whole minutes; watching it turn over gives the start to a second."""
-        for _ in range(_POLLS):
-            await asyncio.sleep_ms(_POLL_MS)
+        began = self._clock.now()
+        while (waited_s := self._clock.now() - began) < _SILENCE_MS // 1000:
+            # Some sensors may move it only with each reading.
+            await asyncio.sleep_ms(_POLL_MS if waited_s <= 60 else 10 * _POLL_MS)
             previous, (minute, _) = minute, await self._read_status()
             if minute != previous:
-                break
-        return self._clock.now() - 60 * minute
+                return self._clock.now() - 60 * minute
+        return None
 
     async def _holds_last_reading(self) -> bool:
-        """With no clock to go by, a session is known by the last reading taken from it."""
+        """Where the clocks cannot tell, a session is known by the last reading taken from it."""
         if not 0 <= self._start <= self._monitor.last_time:
             return False
         minute = (self._monitor.last_time - self._start) // 60

@@ -46,9 +46,7 @@ def _run(main: Coroutine[Any, Any, None]) -> None:
     _Loop().run_until_complete(main)
 
 
-def mount(path: str, cut_at: int) -> None:
-    if cut_at:
-        raise RuntimeError("only MicroPython's littlefs can lose power inside a write")
+def mount(path: str) -> None:
     os.chdir(path)
     vars(os).update(rename=os.replace, statvfs=_statvfs)
     vars(sys).update(print_exception=traceback.print_exception)

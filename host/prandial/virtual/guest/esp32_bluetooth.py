@@ -1,7 +1,7 @@
 """MicroPython's `bluetooth`, served by the rig, with the real module's traps.
 
-The traps that need no radio are here: an event's buffers and UUIDs die when the handler returns, one
-uncaught exception disables the handler, and an incoming write is silently cut to its buffer.
+The traps that need no radio are here: an event's buffers and UUIDs die when the handler returns,
+one uncaught exception disables the handler, and an incoming write is silently cut to its buffer.
 """
 
 import errno

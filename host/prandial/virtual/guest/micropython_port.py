@@ -18,7 +18,6 @@ class _Flash:
 
     def __init__(self, path: str) -> None:
         self.image = memoryview(bytearray(os.stat(path)[6]))
-        self.countdown = 0  # power fails halfway through the write or erase that brings it to 0
         self._file = open(path, "r+b")  # noqa: SIM115 (open until the power goes)
         self._file.readinto(self.image)
         self._changed: set[int] = set()
@@ -41,11 +40,11 @@ class _Flash:
         return {_BLOCK_COUNT: len(self.image) // _BLOCK, _BLOCK_SIZE: _BLOCK}.get(operation, 0)
 
     def _put(self, address: int, data: "bytes | memoryview") -> None:
-        self.countdown -= 1
-        length = len(data) if self.countdown else len(data) // 2
+        wire.writes_to_cut -= 1
+        length = len(data) if wire.writes_to_cut else len(data) // 2
         self.image[address : address + length] = memoryview(data)[:length]
         self._changed.add(address // _BLOCK)
-        if not self.countdown:
+        if not wire.writes_to_cut:
             self._save()
             wire.call("power_cut")
 
@@ -56,7 +55,7 @@ class _Flash:
         self._changed.clear()
 
 
-def mount(path: str, cut_at: int) -> None:
+def mount(path: str) -> None:
     flash = _Flash(path)
     try:
         system = vfs.VfsLfs2(flash)
@@ -67,7 +66,6 @@ def mount(path: str, cut_at: int) -> None:
         system = vfs.VfsLfs2(flash)
     vfs.mount(system, "/flash")
     os.chdir("/flash")
-    flash.countdown = cut_at
 
 
 def use_virtual_time() -> None:

@@ -21,11 +21,12 @@ def _copy_in(files: dict[str, str]) -> None:
 def _start() -> None:
     plan = wire.call("plan")
     sys.path.extend(plan["path"])
-    port.mount(plan["flash"], plan["cut_at"])
+    port.mount(plan["flash"])
     port.use_virtual_time()
     _copy_in(plan["files"])
     for name in ("time", "machine", "bluetooth"):
         sys.modules[name] = __import__("esp32_" + name)
+    wire.wait(0)
     __import__(plan["main"])
 
 

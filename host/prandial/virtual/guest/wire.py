@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 uptime_ms = 0
+writes_to_cut = 0  # power fails halfway through the flash operation that brings this to 0
 on_event: "Callable[[int, list[Any]], Any] | None" = None
 
 
@@ -29,8 +30,9 @@ def call(name: str, *arguments: "Any") -> "Any":
 
 def wait(timeout_ms: int) -> None:
     """Let time pass until something happens, or for `timeout_ms` unless that is negative."""
-    global uptime_ms
-    uptime_ms, events = call("wait", timeout_ms)
+    global uptime_ms, writes_to_cut
+    uptime_ms, cut_at, events = call("wait", timeout_ms)
+    writes_to_cut = cut_at or writes_to_cut
     for question, code, data in events:
         answer = on_event(code, data) if on_event else None
         if question:
