@@ -1,8 +1,8 @@
 """GRID (Harvey et al. 2014) in fixed point, with the silence that Mejia Gamarra et al. add.
 
 Levels are tenths of a mg/dL times 256, and rates are levels a minute. The largest product is the
-low pass's: the filter lags by at most 3 mg/dL/min over tau + elapsed, so with tau at its limit it is
-128 * (900 + 2100) * 2100 = 8.1e8, under 2**30.
+low pass's: the filter lags by at most 3 mg/dL/min over tau + elapsed, so with tau at its limit it
+is 128 * (900 + 2100) * 2100 = 8.1e8, under 2**30.
 """
 
 from prandial_core.detector import Detector
