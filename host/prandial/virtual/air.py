@@ -70,7 +70,7 @@ class Air(link.LocalLink):
     """Advertisements are sent only while someone listens: unheard ones would slow a replay."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._radios: list[Controller] = []
         self._timer: asyncio.TimerHandle | None = None
 
