@@ -21,36 +21,94 @@ READING = const(1)  # tenths of a mg/dL, flags. Its time is that of the measurem
 DETECTION = const(2)  # detector, outcome, the reading's sequence number, its age in seconds
 CHECKPOINT = const(3)  # see runner.Runner.checkpoint
 BOOT = const(4)  # the port's reset cause, whether the clock was lost
-ANCHOR = const(5)  # the host's seconds since 1970, as high and low parts of 24 bits
+ANCHOR = const(5)  # seconds since 1970, as high and low parts of 24 bits; whose clock it is
 CLOCK_STEP = const(6)  # seconds added, whether that rejoins the sensor session's time
 EVENT = const(7)  # code, value
+ANSWER = const(8)  # what the wearer said, the age in seconds of the alert that it answers
+CRASH = const(9)  # text: the exception's type, file and line
+SETTINGS = const(10)  # JSON: see settings.summary
 _FORMATS = {
     READING: "<HB",
     DETECTION: "<BBII",
     BOOT: "<BB",
-    ANCHOR: "<HI",
+    ANCHOR: "<HIB",
     CLOCK_STEP: "<IB",
     EVENT: "<BI",
+    ANSWER: "<BH",
 }
 
 # Flags of a reading.
 BELOW_RANGE = const(1)
 ABOVE_RANGE = const(2)
 BACK_FILLED = const(4)
+APPROXIMATE = const(8)  # it came with no timestamp, so its time is when it arrived
+DISPLAY_ONLY = const(16)  # the sensor does not vouch for it, and no detector takes it
+SOURCE_SHIFT = const(5)  # the top three bits are its source's place in settings.SOURCES
+
+# Whose clock an anchor is.
+BY_LAPTOP = const(0)
+BY_SOURCE = const(1)  # a phone's or a server's
+
+# Answers, by number.
+YES = const(0)
+NO = const(1)
+MARKED = const(2)  # a meal, with no alert to answer
+ANSWERS = ("yes", "no", "marked")
+
+# Alarms, by number.
+LOW = const(0)
+HIGH = const(1)
+NO_DATA = const(2)
+BATTERY = const(3)
+JOURNAL = const(4)
+ALARMS = ("low", "high", "no data", "battery", "journal")
 
 # Outcomes of a detection, by number.
 ALERTED = const(0)
 STALE = const(1)
 MERGED = const(2)
-OUTCOMES = ("alerted", "stale", "merged")
+FALLING = const(3)
+CALIBRATION = const(4)
+REBOUND = const(5)
+BLINDED = const(6)
+QUIET = const(7)
+SNOOZED = const(8)
+NOT_CHOSEN = const(9)
+OUTCOMES = (
+    "alerted",
+    "stale",
+    "merged",
+    "falling",
+    "calibration",
+    "rebound",
+    "blinded",
+    "quiet hours",
+    "snoozed",
+    "not chosen",
+)
 
 # Event codes.
 SESSION_STARTED = const(1)  # the bridge time of the sensor's minute 0
-SENSOR_STATUS = const(2)  # the 24 annunciation bits, whenever they change
+SENSOR_STATUS = const(2)  # the source's own status bits, whenever they change
 SENSOR_CONNECTED = const(3)
-SENSOR_LOST = const(4)  # why: see bridge.link
+SENSOR_LOST = const(4)  # why: see bridge.reasons
 PACKETS_REFUSED = const(5)  # how many failed their length or CRC check
 JOURNAL_FULL = const(6)
+DROPPED = const(7)  # how many readings the full journal turned away, logged once it has room
+ALARM = const(8)  # which one was played
+SNOOZE = const(9)  # for how many seconds
+BATTERY_LEVEL = const(10)  # percent
+WINDOW_OPENED = const(11)  # 0 by the button, 1 over USB
+ENROLLED = const(12)  # the role that was given
+PEER_REFUSED = const(13)  # how many, since the last such event
+CALIBRATED = const(14)  # the source said that the sensor was calibrated
+REPEAT_MERGED = const(15)  # the tenths of a reading that was taken for a repeat
+REPAIRED = const(16)  # how many readings a repair brought
+
+# Roles.
+LAPTOP = const(1)
+SENSOR = const(2)
+PHONE = const(3)
 
 
 class Record:
