@@ -10,6 +10,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+import cpython_cryptolib
 import wire
 
 _BLOCK, _BLOCKS = 4096, 512
@@ -48,6 +49,7 @@ def _run(main: Coroutine[Any, Any, None]) -> None:
 
 def mount(path: str) -> None:
     os.chdir(path)
+    sys.modules["cryptolib"] = cpython_cryptolib
     vars(os).update(rename=os.replace, statvfs=_statvfs)
     vars(sys).update(print_exception=traceback.print_exception)
 
