@@ -15,3 +15,7 @@ def firmware_folder() -> Path:
 
 def board_config(name: str) -> str:
     return (_folder("board_configs") / f"{name}.json").read_text(encoding="utf-8")
+
+
+def board_names() -> list[str]:
+    return sorted(path.stem for path in _folder("board_configs").glob("*.json"))
