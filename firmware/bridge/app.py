@@ -2,54 +2,73 @@
 
 import asyncio
 import gc
-import sys
 import time
 
-import bluetooth
 import machine
 
-from bridge import sources
-from bridge.alerts import Alerts
+from bridge import crashes, sources, wiping
 from bridge.board import Board
-from bridge.bonds import Bonds
-from bridge.clock import Clock
-from bridge.config import Config
-from bridge.journal import Journal
-from bridge.monitor import Monitor
-from bridge.radio import Radio
-from bridge.recovery import Recovery
+from bridge.button import Button
+from bridge.control import Control
+from bridge.parts import Parts
+from bridge.retained import Retained
 from bridge.sync_service import SyncService
 from prandial_core.portable import const
 
-_RESTART_MS = const(10000)  # time to read the console, and no tight loop of writes to flash
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_WATCHDOG_MS = const(300000)
+_TICK_MS = const(120000)
+_AT_THE_PROMPT_MS = const(86400000)
 
 
 def main() -> None:
-    board = Board()
+    board, kept = Board(), Retained()
+    watchdog = machine.WDT(timeout=_WATCHDOG_MS)
     try:
-        asyncio.run(_run(board))
+        asyncio.run(_run(board, kept, watchdog))
+    except KeyboardInterrupt:
+        # Someone is working over USB. The watchdog cannot be stopped, only put off.
+        machine.WDT(timeout=_AT_THE_PROMPT_MS)
+        raise
     except Exception as error:  # nobody is watching a worn bridge, so it starts again
         board.set_alert(False)
-        sys.print_exception(error)
-        time.sleep_ms(_RESTART_MS)
+        time.sleep_ms(min(crashes.note(kept, error), _TICK_MS))
         machine.reset()
+    finally:
+        board.set_alert(False)
 
 
-async def _run(board: Board) -> None:
-    config = Config()
-    journal = Journal(board.journal_bytes)
-    recovery = Recovery(journal)
-    clock = Clock(journal, recovery.latest_time)
-    alerts = Alerts(board)
-    monitor = Monitor(journal, clock, alerts, config.detectors(), recovery)
-    bonds = Bonds()
-    radio = Radio(bluetooth.BLE(), bonds)
-    service = SyncService(radio, journal, clock)
-    tasks = [radio.run(), bonds.run(), alerts.run(), service.run()]
-    if config.source in sources.NAMES:
-        tasks.append(sources.run(config, radio, monitor))
-    elif config.source:
-        print("No readings will be taken: config.json names an unknown source")
+async def _run(board: Board, kept: Retained, watchdog: machine.WDT) -> None:
+    wiping.finish(kept)
+    parts = Parts(board, kept)
+    crashes.journal_last(kept, parts.journal, parts.clock)
+    service = SyncService(parts, Control(parts))
+    # Sources come first, because a relay's services must be there before advertising starts.
+    tasks = [_guard(parts, module.run(parts)) for module in sources.modules(parts.config)]
+    others = (parts.radio, parts.access, parts.peripheral, parts.alerts, parts.alarms, service)
+    tasks += [part.run() for part in others] + [Button(parts).run(), _tick(parts, watchdog)]
     gc.collect()
-    print("Bridge", service.name, "is running")
+    print("Bridge", parts.peripheral.name, "is running")
     await asyncio.gather(*tasks)
+
+
+async def _guard(parts: Parts, source: "Any") -> None:
+    """The rest goes on while a failed source waits to restart, so the bridge can be put right."""
+    try:
+        await source
+    except Exception as error:
+        wait_ms = crashes.note(parts.kept, error)
+        crashes.journal_last(parts.kept, parts.journal, parts.clock)
+        await asyncio.sleep_ms(wait_ms)
+        await parts.power.restart()
+
+
+async def _tick(parts: Parts, watchdog: machine.WDT) -> None:
+    while True:
+        await asyncio.sleep_ms(_TICK_MS)
+        watchdog.feed()
+        parts.alarms.check()
+        parts.kept.save()

@@ -1,45 +1,56 @@
 """The wearer's settings, from config.json."""
 
 from bridge import files
+from prandial_core import settings
 from prandial_core.detector import Detector
 from prandial_core.runner import DETECTORS
 
-_VERSION = 1
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PATH = "config.json"
 
 
 class Config:
     """A faulty file is reported and the bridge runs without a source, so it can still be synced."""
 
     def __init__(self) -> None:
-        self.source = ""
-        self.sensor_name = ""
-        self.sensor_pin: int | None = None
-        self._chosen: dict[str, str] = {}
+        self.values: dict[str, Any] = {}
+        self.problem = ""
         try:
-            self._load()
+            self.values = files.load(_PATH)
+            settings.check(self.values)
         except ValueError as error:
+            self.problem = str(error)
             print("No readings will be taken:", error)
+            self.values = {k: v for k, v in self.values.items() if not settings.fault(k, v)}
+
+    def __getitem__(self, key: str) -> "Any":
+        return self.values.get(key, settings.DEFAULTS.get(key, ""))
+
+    def change(self, patch: "dict[str, Any]") -> None:
+        """None takes a setting back to its default. Raises ValueError, and then nothing changes."""
+        values = dict(self.values)
+        values.update(patch)
+        values = {key: value for key, value in values.items() if value is not None}
+        if self["participant"] not in ("", values.get("participant")):
+            raise ValueError("it belongs to another participant, and must be wiped first")
+        values["version"] = settings.VERSION
+        settings.check(values)
+        if values != self.values:
+            files.save(_PATH, values)
+        self.values, self.problem = values, ""
 
     def detectors(self) -> list[Detector]:
-        return [
-            kind(kind.SETTINGS[self._chosen.get(kind.NAME, kind.DEFAULT)]) for kind in DETECTORS
-        ]
+        chosen = self["detectors"]
+        return [kind(kind.SETTINGS[chosen.get(kind.NAME, kind.DEFAULT)]) for kind in DETECTORS]
 
-    def _load(self) -> None:
-        values = files.load("config.json")
-        if values.get("version", _VERSION) != _VERSION:
-            raise ValueError("config.json is from a newer firmware")
-        chosen = values.get("detectors", {})
-        known = [(kind.NAME, name) for kind in DETECTORS for name in kind.SETTINGS]
-        if not isinstance(chosen, dict) or not all(pair in known for pair in chosen.items()):
-            raise ValueError("config.json names an unknown detector or settings")
-        self._chosen = chosen
-        # A bridge that took any sensor in range could log a stranger's glucose.
-        name, pin = values.get("sensor_name"), values.get("sensor_pin")
-        if not name or not isinstance(name, str):
-            raise ValueError("config.json needs the sensor's advertised name as sensor_name")
-        if pin is not None and not (str(pin).isdigit() and len(str(pin)) <= 6):
-            raise ValueError("sensor_pin in config.json is not a number of up to six digits")
-        self.sensor_name = name
-        self.sensor_pin = None if pin is None else int(pin, 10) if isinstance(pin, str) else pin
-        self.source = str(values.get("source", "cgms"))
+    def local_minute(self, utc: int | None) -> int | None:
+        """The minute of the wearer's day, if the time and the zone are both known."""
+        offsets = self["utc_offsets"]
+        if utc is None or not offsets:
+            return None
+        minute: int = utc // 60
+        east: int = ([offsets[0][1]] + [one for start, one in offsets if start <= minute])[-1]
+        return (minute + east) % settings.MINUTES_A_DAY

@@ -30,7 +30,8 @@ _SMALLEST_RECORD = const(11)
 
 
 class Journal:
-    def __init__(self, budget_bytes: int) -> None:
+    def __init__(self, budget_bytes: int, end: "list[int] | None" = None) -> None:
+        """`end`, from the method of that name, spares the search for the last record."""
         if _FOLDER not in os.listdir():
             os.mkdir(_FOLDER)
         meta = files.load(_META)
@@ -39,6 +40,9 @@ class Journal:
         # The ID belongs to the journal, so that a wiped bridge's numbers cannot collide with old.
         self.bridge_id = bytes.fromhex(meta["id"]) if meta else os.urandom(8)
         self.committed: int = meta.get("committed", 0)
+        # Readings that were turned away since it was last full, and the time of the last one.
+        self.dropped: int = meta.get("dropped", 0)
+        self._dropped_at: int = meta.get("dropped_at", 0)
         if not meta:
             self._save(0)
 
@@ -50,12 +54,11 @@ class Journal:
 
         self._bookmark = (-1, 0, 0)  # segment, offset, sequence number: where reading last stopped
         self._size = os.stat(_path(self.segments[-1]))[6] if names else 0
-        self.next_seq, sound = self.segments[-1], 0
-        for record, end in self._scan(self.segments[-1], 0, self.segments[-1]):
-            self.next_seq, sound = record.seq + 1, end
-        # The host may hold records that are damaged here, so skip every number they could have.
-        self.next_seq += (self._size - sound) // _SMALLEST_RECORD
-        self.next_seq = max(self.next_seq, self.committed)
+        is_known = end and end[:2] == [self.segments[-1], self._size]
+        self.next_seq = end[2] if end and is_known else self._find_next_seq()
+
+    def end(self) -> list[int]:
+        return [self.segments[-1], self._size, self.next_seq]
 
     def append(self, kind: int, time: int, payload: bytes) -> int:
         seq = self.next_seq
@@ -79,6 +82,27 @@ class Journal:
             self.segments.pop(0)
         return True
 
+    def is_overfull(self) -> bool:
+        """Events have used up a spare segment, and the rest is kept for what dates the journal."""
+        return len(self.segments) > self._limit + 1
+
+    def unsynced_percent(self) -> int:
+        """Of the room, counted in whole segments except for the newest."""
+        waiting = sum(following > self.committed for following in self.segments[1:])
+        newest = self._size if self.next_seq > self.committed else 0
+        used = waiting * _SEGMENT_BYTES + newest
+        return min(used // (self._limit * _SEGMENT_BYTES // 100), 100)
+
+    def count_dropped(self, time: int) -> None:
+        """A source that offers the same reading again does not make it count twice."""
+        if time > self._dropped_at:
+            self.dropped, self._dropped_at = self.dropped + 1, time
+            self._save(self.committed)
+
+    def forget_dropped(self) -> None:
+        self.dropped = 0
+        self._save(self.committed)
+
     def commit(self, seq: int) -> None:
         if seq > self.committed:
             self._save(seq)
@@ -98,6 +122,13 @@ class Journal:
                     self._bookmark = (segment, end - len(record.data), record.seq)
                     yield record
 
+    def _find_next_seq(self) -> int:
+        seq, sound = self.segments[-1], 0
+        for record, end in self._scan(seq, 0, seq):
+            seq, sound = record.seq + 1, end
+        # The host may hold records that are damaged here, so skip every number they could have.
+        return max(seq + (self._size - sound) // _SMALLEST_RECORD, self.committed)
+
     def _scan(self, segment: int, offset: int, seq: int) -> "Iterator[tuple[Record, int]]":
         """Each sound record with the offset of its end. No file stays open between them."""
         end_seq = segment + _SEGMENT_COST  # more numbers than a segment can use
@@ -113,6 +144,8 @@ class Journal:
 
     def _save(self, committed: int) -> None:
         meta = {"version": records.VERSION, "id": self.bridge_id.hex(), "committed": committed}
+        if self._dropped_at:
+            meta.update({"dropped": self.dropped, "dropped_at": self._dropped_at})
         files.save(_META, meta)
         self.committed = committed
 

@@ -5,20 +5,25 @@ import errno
 
 import bluetooth
 
+from bridge.access import Access
+from bridge.bonds import bond_key
 from bridge.radio import DISPLAY_ONLY, KEYBOARD_ONLY, NO_INPUT_OUTPUT, Radio
+from bridge.reasons import (
+    DISCONNECTED,
+    NOT_PAIRED,
+    REFUSED,
+    TIMED_OUT,
+    UNSUPPORTED,
+    WINDOW_CLOSED,
+)
+from prandial_core import records
 from prandial_core.portable import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Callable  # noqa: UP035 (the MicroPython stubs have it only here)
 
-# Why a link ended: the value of a SENSOR_LOST event.
-DISCONNECTED = const(1)
-TIMED_OUT = const(2)
-NOT_PAIRED = const(3)
-REFUSED = const(4)  # an ATT error, or the stack turned a call down
-UNSUPPORTED = const(5)  # the sensor lacks something that its protocol requires
-DAMAGED = const(6)
+    Uuid = int | str
 
 _IRQ_SCAN_RESULT = const(5)
 _IRQ_CONNECT = const(7)
@@ -39,20 +44,21 @@ _CCCD = const(0x2902)
 _SCAN_INTERVAL_US = const(300000)
 _SCAN_WINDOW_US = const(30000)
 _CONNECT_MS = const(10000)
+_KEYS_MS = const(20)  # the stack may store a new bond just after it reports the pairing
 _OPERATION_MS = const(30000)  # ATT's and the security manager's own limit
 
 
 class LinkError(Exception):
-    """Its argument is one of the reasons above."""
+    """Its argument is one of `bridge.reasons`."""
 
 
 class Link:
-    def __init__(self, radio: Radio) -> None:
-        self._radio = radio
-        self._ble = radio.ble
+    def __init__(self, radio: Radio, access: Access) -> None:
+        self._ble, self._bonds, self._access = radio.ble, radio.bonds, access
         self._wake = asyncio.ThreadSafeFlag()
-        self._wanted = b""
-        self._peer: tuple[int, bytes] | None = None
+        self._wanted = self._key = b""
+        self._skipped: Any = ()
+        self._found: tuple[int, bytes] | None = None
         self._pin: int | None = None
         self._connection: int | None = None
         self._lost = self._mtu_agreed = False
@@ -62,34 +68,82 @@ class Link:
         self._subscribers: dict[int, Callable[[bytes], None]] = {}
         radio.listeners.append(self._on_event)
 
-    async def open(self, name: str, pin: int | None) -> None:
-        """Wait for the sensor that advertises this name, connect, and pair or resume the bond."""
-        self._wanted, self._pin = name.encode(), pin
-        self._peer = self._security = None
+    async def find(
+        self, name: str, timeout_ms: int = 0, eager: bool = False, skip: "Any" = ()
+    ) -> tuple[int, bytes] | None:
+        """The address of a peer that advertises this name; None after a timeout that is not 0."""
+        self._wanted, self._skipped, self._found = name.encode(), skip, None
+        self._lost = False
+        window_us = _SCAN_INTERVAL_US if eager else _SCAN_WINDOW_US
+        self._call(self._ble.gap_scan, 0, _SCAN_INTERVAL_US, window_us, True)
+        try:
+            if timeout_ms:
+                await self.until(lambda: self._found, timeout_ms)
+            else:
+                await self._watch(lambda: self._found)
+        finally:
+            self._wanted = b""
+            self._ble.gap_scan(None)
+        return self._found
+
+    async def connect(self, peer: tuple[int, bytes], pin: int | None = None) -> None:
+        self._key, self._pin, self._security = bond_key(*peer), pin, None
         self._lost = self._mtu_agreed = False
         self._subscribers = {}
-        self._call(self._ble.gap_scan, 0, _SCAN_INTERVAL_US, _SCAN_WINDOW_US, True)
-        while not self._peer:
-            await self._wake.wait()
-        self._call(self._ble.gap_scan, None)
-        # The stack has one setting for both roles, and a sensor may start pairing by itself.
-        self._ble.config(io=NO_INPUT_OUTPUT if pin is None else KEYBOARD_ONLY)
+        if self._access.is_open():
+            # The stack has one setting for both roles, and a sensor may start pairing by itself.
+            self._ble.config(io=NO_INPUT_OUTPUT if pin is None else KEYBOARD_ONLY)
+        self._call(self._ble.gap_connect, peer[0], peer[1], _CONNECT_MS)
+        await self._expect(lambda: self._connection is not None)
+        if self.is_bonded() or pin is None:  # so that a laptop can pair meanwhile
+            self._ble.config(io=DISPLAY_ONLY)
+
+    def is_bonded(self) -> bool:
+        return self._bonds.role(self._key) == records.SENSOR
+
+    async def secure(self) -> None:
+        """Resume the sensor's bond, or make one while the pairing window is open."""
+        if not self.is_bonded():
+            self._need_window()
+            self._ble.config(io=NO_INPUT_OUTPUT if self._pin is None else KEYBOARD_ONLY)
         try:
-            self._call(self._ble.gap_connect, self._peer[0], self._peer[1], _CONNECT_MS)
-            await self._expect(lambda: self._connection is not None)
-            await self._secure(self._peer[1])
+            if not self._security:
+                self._call(self._ble.gap_pair, self._connection)
+            await self._expect(lambda: self._security)
         finally:
             self._ble.config(io=DISPLAY_ONLY)
+        encrypted, authenticated = self._security or (0, 0)
+        if not encrypted and self.is_bonded():  # the sensor has lost its half
+            await self.forget()
+            return await self.secure()
+        if not encrypted or (self._pin is not None and not authenticated):
+            raise LinkError(NOT_PAIRED)
+        if not self.is_bonded():
+            self._need_window()
+            await asyncio.sleep_ms(_KEYS_MS)
+            if key := self._bonds.newcomer(self._key):
+                self._bonds.admit(key, records.SENSOR)
+                self._access.enrolled(records.SENSOR)
+        return None
+
+    async def forget(self) -> None:
+        """Have `secure` pair afresh. The old bond stays unless a new one takes its place."""
+        self._need_window()
+        self._bonds.hide(self._key)
+        self._security = None
+
+    async def enlarge_mtu(self) -> None:
         if not self._mtu_agreed:
             self._call(self._ble.gattc_exchange_mtu, self._connection)
             await self.until(lambda: self._mtu_agreed, _CONNECT_MS)
 
     def close(self) -> None:
+        self._ble.config(io=DISPLAY_ONLY)
         connection, self._connection = self._connection, None
         if connection is not None:
             self._ble.gap_disconnect(connection)  # type: ignore[arg-type]  # the stub is wrong
 
-    async def discover(self, service: int, wanted: tuple[int, ...]) -> list[tuple[int, int]]:
+    async def discover(self, service: "Uuid", wanted: "tuple[Uuid, ...]") -> list[tuple[int, int]]:
         """The value handle and the last handle of each wanted characteristic."""
         ble = self._ble
         spans = await self._do(ble.gattc_discover_services, bluetooth.UUID(service))
@@ -128,15 +182,9 @@ class Link:
         if not await self.until(done, _OPERATION_MS):
             raise LinkError(TIMED_OUT)
 
-    async def _secure(self, address: bytes) -> None:
-        if not self._security:
-            self._call(self._ble.gap_pair, self._connection)
-        await self._expect(lambda: self._security)
-        encrypted, authenticated = self._security or (0, 0)
-        if not encrypted or (self._pin is not None and not authenticated):
-            # The sensor may have lost its half of the bond; the next attempt pairs afresh.
-            self._radio.bonds.forget(address)
-            raise LinkError(NOT_PAIRED)
+    def _need_window(self) -> None:
+        if not self._access.is_open():
+            raise LinkError(WINDOW_CLOSED)
 
     async def _do(self, operation: "Callable[..., Any]", *arguments: "Any") -> "list[Any]":
         self._status, self._results = None, []
@@ -157,9 +205,10 @@ class Link:
 
     def _on_event(self, event: int, data: "Any") -> None:
         if event == _IRQ_SCAN_RESULT:
-            if self._peer or _advertised_name(data[4]) != self._wanted:
+            if self._found or not self._wanted or _advertised_name(data[4]) != self._wanted:
                 return
-            self._peer = (data[0], bytes(data[1]))
+            peer = (data[0], bytes(data[1]))
+            self._found = None if peer in self._skipped else peer
         elif event == _IRQ_CONNECT:
             self._connection = data[0]
         elif event == _IRQ_DISCONNECT and (data[0] == self._connection or data[1] == 0xFF):
@@ -192,7 +241,7 @@ class Link:
             self._ble.gap_passkey(data[0], _PASSKEY_INPUT, self._pin)
 
 
-def _pick(found: "list[Any]", uuid: int) -> tuple[int, int]:
+def _pick(found: "list[Any]", uuid: "Uuid") -> tuple[int, int]:
     for its_uuid, handle, last_handle in found:
         if its_uuid == bluetooth.UUID(uuid):
             return handle, last_handle

@@ -1,18 +1,27 @@
 """Where sources hand in readings. Each goes to flash, then to the detectors, then to the alert."""
 
-from bridge.alerts import Alerts
-from bridge.clock import Clock
-from bridge.journal import Journal
-from bridge.recovery import Recovery
-from prandial_core import records
-from prandial_core.detector import Detector
-from prandial_core.portable import const
-from prandial_core.runner import Runner
+import json
 
-_FRESH_S = const(900)  # an older reading raises no alert
+from bridge.clock import Clock
+from bridge.config import Config
+from bridge.journal import Journal
+from bridge.retained import Retained
+from bridge.state import FETCHED, State
+from prandial_core import hold_back, records, settings
+from prandial_core.crc import crc16
+from prandial_core.portable import const
+from prandial_core.runner import Runner, detector_name
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Callable  # noqa: UP035 (the MicroPython stubs have it only here)
+
+FRESH_S = const(900)  # an older reading raises no alert
 _MERGE_S = const(1800)  # two detectors that see one meal buzz once
+_CALIBRATION_S = const(1800)
 _CHECKPOINT_S = const(86400)
 _CHECKPOINT_RECORDS = const(800)  # keeps a boot's replay short with a one-minute sensor
+_LINK_EVENTS_AN_HOUR = const(12)
 
 
 class Monitor:
@@ -20,72 +29,149 @@ class Monitor:
         self,
         journal: Journal,
         clock: Clock,
-        alerts: Alerts,
-        detectors: list[Detector],
-        recovery: Recovery,
+        config: Config,
+        state: State,
+        kept: Retained,
+        play: "Callable[[str], None]",
     ) -> None:
-        self.clock = clock
-        self._journal = journal
-        self._alerts = alerts
-        self._alerted_at = recovery.alerted_at
-        self._full = False
-        self._checked_at = self._checked_seq = 0  # of the last checkpoint
-        self.last_time = self.last_tenths = -1  # of the newest reading on flash
-        if last := recovery.last_reading:
-            self.last_time, self.last_tenths = last.time, last.fields()[0]
-            for detector_id in recovery.unlogged:
-                self._report(detector_id, last.seq, last.time)
-        self._runners = []
-        for detector in detectors:
-            kept = recovery.runners.get(detector.ID)
-            same = kept is not None and kept.detector.settings == detector.settings
-            self._runners.append(kept if kept and same else Runner(detector))
-        self._checkpoint(clock.now())
+        self._journal, self._clock, self._config, self._state = journal, clock, config, state
+        self._kept, self._play = kept.values, play
+        self.on_reading: Callable[[], None] = lambda: None
+        source = config["source"]
+        self._source = settings.SOURCES.index(source) if source else 0
+        for detector_id in state.unlogged:
+            self._report(detector_id, *state.unlogged_reading)
+        recovered, state.runners = state.runners, []
+        for detector in config.detectors():
+            same = [
+                one
+                for one in recovered
+                if (one.detector.ID, one.detector.settings) == (detector.ID, detector.settings)
+            ]
+            state.runners.append(same[0] if same else Runner(detector))
+        is_old = journal.next_seq - state.checked_seq >= _CHECKPOINT_RECORDS
+        if is_old or not all(one in recovered for one in state.runners):
+            self._checkpoint(clock.now())
+        self.log_settings()
+
+    @property
+    def last_time(self) -> int:
+        return self._state.last_time
+
+    @property
+    def last_tenths(self) -> int:
+        return self._state.last_tenths
 
     def has_room(self) -> bool:
-        """A source that can back-fill waits for this, and so loses nothing to a full journal."""
-        was_full, self._full = self._full, not self._journal.make_room()
-        if self._full and not was_full:
-            self.event(records.JOURNAL_FULL)
-        return not self._full
+        journal = self._journal
+        if not journal.make_room():
+            return False
+        if journal.dropped:
+            self.event(records.DROPPED, journal.dropped)
+            journal.forget_dropped()
+        return True
 
-    def take(self, time: int, tenths: int, flags: int) -> None:
-        seq = self._journal.append(
-            records.READING, time, records.pack(records.READING, tenths, flags)
-        )
-        if time > self.last_time:
-            self.last_time, self.last_tenths = time, tenths
-        for runner in self._runners:
-            if runner.feed(time, tenths):
-                self._report(runner.detector.ID, seq, time)
-        # A long back-fill brings in old days, which get their checkpoints too.
-        self._checked_at = min(self._checked_at, time)
-        if (
-            time - self._checked_at >= _CHECKPOINT_S
-            or seq - self._checked_seq >= _CHECKPOINT_RECORDS
-        ):
-            self._checkpoint(time)
+    def offer(self, time: int, tenths: int, flags: int) -> bool:
+        """Store a reading unless it is a repeat. False if the journal is full."""
+        if self._state.holds(time):
+            return True
+        if self._take(time, tenths, flags | self._source << records.SOURCE_SHIFT):
+            return True
+        if not self._journal.dropped:
+            self.event(records.JOURNAL_FULL)
+        self._journal.count_dropped(time)
+        return False
+
+    def repair(self, time: int, tenths: int, flags: int) -> bool:
+        """Store a reading that is known to be missing. False if the journal is full."""
+        return self._take(time, tenths, flags | FETCHED << records.SOURCE_SHIFT)
 
     def event(self, code: int, value: int = 0) -> None:
-        self.clock.log(records.EVENT, code, value)
+        self._clock.log(records.EVENT, code, value)
 
-    def _report(self, detector_id: int, reading_seq: int, reading_time: int) -> None:
-        now = max(self.clock.now(), reading_time)  # the sensor's clock may be a little ahead
-        age_s = now - reading_time
-        if age_s > _FRESH_S or self.clock.adrift:
-            outcome = records.STALE
-        elif now - self._alerted_at < _MERGE_S:
-            outcome = records.MERGED
-        else:
-            outcome = records.ALERTED
-        payload = records.pack(records.DETECTION, detector_id, outcome, reading_seq, age_s)
-        self._journal.append(records.DETECTION, now, payload)
+    def connected(self) -> None:
+        self.lost(0)
+
+    def lost(self, reason: int) -> None:
+        """Only changes are journalled, and few of those: a bad link must not fill the journal."""
+        kept, hour = self._kept, self._clock.now() // 3600
+        logged, when, count = kept.get("link", (-1, hour, 0))
+        count = count if when == hour else 0
+        kept["lost"] = reason
+        if reason != logged and count < _LINK_EVENTS_AN_HOUR:
+            kept["link"] = (reason, hour, count + 1)
+            self.event(records.SENSOR_LOST if reason else records.SENSOR_CONNECTED, reason)
+
+    def status(self, bits: int) -> None:
+        if bits != self._kept.get("status", 0):
+            self._kept["status"] = bits
+            self.event(records.SENSOR_STATUS, bits)
+
+    def calibrated(self) -> None:
+        self.event(records.CALIBRATED)
+
+    def is_quiet(self) -> bool:
+        hours, minute = self._config["quiet_hours"], self._config.local_minute(self._clock.utc())
+        return bool(hours) and minute is not None and hold_back.is_within(minute, hours)
+
+    def log_settings(self) -> None:
+        summary = sorted(settings.summary(self._config.values).items())
+        text = ",".join(f'"{key}":{json.dumps(value)}' for key, value in summary)
+        payload = ("{" + text + "}").encode()
+        if crc16(payload) != self._kept.get("settings"):
+            self._kept["settings"] = crc16(payload)
+            self._journal.append(records.SETTINGS, self._clock.now(), payload)
+
+    def _take(self, time: int, tenths: int, flags: int) -> bool:
+        if not self.has_room():
+            return False
+        state = self._state
+        seq = self._append(records.READING, time, tenths, flags)
+        for detector_id in state.feed(time, tenths, flags):
+            self._report(detector_id, seq, time, tenths)
+        if time == state.last_time:
+            # A long back-fill brings in old days, which get their checkpoints too.
+            state.checked_at = time if state.checked_at < 0 else min(state.checked_at, time)
+            self.on_reading()
+        is_due = state.last_time - state.checked_at >= _CHECKPOINT_S
+        if is_due or seq - state.checked_seq >= _CHECKPOINT_RECORDS:
+            self._checkpoint(state.last_time)
+        return True
+
+    def _report(self, detector_id: int, reading_seq: int, time: int, tenths: int) -> None:
+        now = max(self._clock.now(), time)  # the sensor's clock may be a little ahead
+        outcome = self._outcome(detector_id, now, time, tenths)
+        self._append(records.DETECTION, now, detector_id, outcome, reading_seq, now - time)
         if outcome == records.ALERTED:
-            self._alerted_at = now
-            self._alerts.meal()
+            self._play("meal")
+
+    def _outcome(self, detector_id: int, now: int, time: int, tenths: int) -> int:
+        """What the glucose says comes first, so that a blinded arm's log is as telling as any."""
+        state, config = self._state, self._config
+        if now - time > FRESH_S or self._clock.adrift:
+            return records.STALE
+        minute = config.local_minute(self._clock.utc())
+        if held := hold_back.reason(state.times, state.values, time, tenths, minute):
+            return held
+        chosen = config["alert_detector"] in (settings.ANY_DETECTOR, detector_name(detector_id))
+        for applies, outcome in (
+            (now - state.calibrated_at <= _CALIBRATION_S, records.CALIBRATION),
+            (not chosen, records.NOT_CHOSEN),
+            (config["blinded"], records.BLINDED),
+            (now - state.alerted_at < _MERGE_S, records.MERGED),
+            (self.is_quiet(), records.QUIET),
+            (now < state.snoozed_until, records.SNOOZED),
+        ):
+            if applies:
+                return outcome
+        return records.ALERTED
+
+    def _append(self, kind: int, time: int, *fields: int) -> int:
+        seq = self._journal.append(kind, time, records.pack(kind, *fields))
+        self._state.note(kind, time, fields)
+        return seq
 
     def _checkpoint(self, time: int) -> None:
-        self._checked_at = time
-        self._checked_seq = self._journal.next_seq
-        for runner in self._runners:
-            self._journal.append(records.CHECKPOINT, self.clock.now(), runner.checkpoint())
+        self._state.checked_at, self._state.checked_seq = time, self._journal.next_seq
+        for runner in self._state.runners:
+            self._journal.append(records.CHECKPOINT, self._clock.now(), runner.checkpoint())

@@ -8,7 +8,7 @@ import asyncio
 
 import bluetooth
 
-from bridge.bonds import Bonds
+from bridge.bonds import Bonds, bond_key
 from prandial_core.portable import const
 
 TYPE_CHECKING = False
@@ -21,6 +21,8 @@ DISPLAY_ONLY = const(0)
 KEYBOARD_ONLY = const(2)
 NO_INPUT_OUTPUT = const(3)
 
+_IRQS_CONNECT = (1, 7)
+_IRQS_DISCONNECT = (2, 8)
 _IRQ_GET_SECRET = const(29)
 _IRQ_SET_SECRET = const(30)
 _MTU = const(247)
@@ -31,6 +33,7 @@ class Radio:
         self.ble = ble
         self.bonds = bonds
         self.listeners: list[Listener] = []
+        self._links: set[int] = set()
         self._fault: Exception | None = None
         self._faulted = asyncio.ThreadSafeFlag()
         # The stack asks for its keys as it starts, so the handler comes first.
@@ -54,6 +57,13 @@ class Radio:
                 answer = listener(event, data)
                 if answer is not None:
                     return answer
+            if event in _IRQS_CONNECT:
+                self._links.add(data[0])
+            elif event in _IRQS_DISCONNECT:  # the listeners have had their chance to admit it
+                self._links.discard(data[0])
+                self.bonds.unstage(bond_key(data[1], data[2]))
+                if not self._links:
+                    self.bonds.unstage_all()
         except Exception as error:  # left uncaught, it would silently disable the handler
             self._fault = error
             self._faulted.set()

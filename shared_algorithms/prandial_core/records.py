@@ -22,11 +22,12 @@ DETECTION = const(2)  # detector, outcome, the reading's sequence number, its ag
 CHECKPOINT = const(3)  # see runner.Runner.checkpoint
 BOOT = const(4)  # the port's reset cause, whether the clock was lost
 ANCHOR = const(5)  # seconds since 1970, as high and low parts of 24 bits; whose clock it is
-CLOCK_STEP = const(6)  # seconds added, whether that rejoins the sensor session's time
+CLOCK_STEP = const(6)  # seconds added, whether that rejoins the time before the power loss
 EVENT = const(7)  # code, value
 ANSWER = const(8)  # what the wearer said, the age in seconds of the alert that it answers
 CRASH = const(9)  # text: the exception's type, file and line
 SETTINGS = const(10)  # JSON: see settings.summary
+CLOCK_SLEW = const(11)  # seconds added to keep up with the source, over how many they built up
 _FORMATS = {
     READING: "<HB",
     DETECTION: "<BBII",
@@ -35,6 +36,7 @@ _FORMATS = {
     CLOCK_STEP: "<IB",
     EVENT: "<BI",
     ANSWER: "<BH",
+    CLOCK_SLEW: "<iI",
 }
 
 # Flags of a reading.
@@ -124,7 +126,8 @@ class Record:
         return self.data[_HEAD:-2]
 
     def fields(self) -> tuple[int, ...]:
-        return struct.unpack_from(_FORMATS[self.kind], self.data, _HEAD)
+        """Empty for a kind whose payload is not a row of numbers."""
+        return struct.unpack_from(_FORMATS.get(self.kind, ""), self.data, _HEAD)
 
 
 def pack(kind: int, *fields: int) -> bytes:

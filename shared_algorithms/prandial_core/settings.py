@@ -33,7 +33,7 @@ DEFAULTS: "dict[str, Any]" = {
     "utc_offsets": [],  # pairs: from which minute since 1970, and how many minutes east
 }
 _TEXTS = {  # the most characters of each
-    "participant": 100,
+    "participant": 255,
     "timezone": 64,
     "sensor_name": 29,
     "sensor_pin": 6,

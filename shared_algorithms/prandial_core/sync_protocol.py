@@ -9,26 +9,46 @@ import struct
 from prandial_core.crc import is_sealed, sealed
 from prandial_core.portable import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 VERSION = const(1)
 
 SERVICE_UUID = "8f1d0001-6c3b-4e57-9a42-70b1c5d3e9a6"
 INFO_UUID = "8f1d0002-6c3b-4e57-9a42-70b1c5d3e9a6"
 REQUEST_UUID = "8f1d0003-6c3b-4e57-9a42-70b1c5d3e9a6"
 REPLY_UUID = "8f1d0004-6c3b-4e57-9a42-70b1c5d3e9a6"
-PASSKEY_LINE = "Pairing passkey: "  # on the bridge's USB console
+PAIRING_FILE = "pairing.json"  # written over USB: `passkey`, and `open` to open the window
 
 # Operations, each with the struct format of its arguments.
 READ = const(1)  # the first sequence number wanted
 COMMIT = const(2)  # the host has stored everything before this sequence number
 ANCHOR = const(3)  # the host's time, as in the record of that name
 RESEND = const(4)  # a bit for each frame wanted, in four parts of 16, low first
-_FORMATS = {READ: "<I", COMMIT: "<I", ANCHOR: "<HI", RESEND: "<4H"}
+STATUS = const(5)
+STAGE = const(6)  # a piece of a change to the settings: its offset, its bytes
+APPLY = const(7)  # the length and CRC of what was staged
+WIPE = const(8)  # whether to, even with unsynced data
+_FORMATS = {
+    READ: "<I",
+    COMMIT: "<I",
+    ANCHOR: "<HI",
+    RESEND: "<4H",
+    STATUS: "",
+    STAGE: "<H14s",
+    APPLY: "<HH",
+    WIPE: "<B",
+}
+STAGE_BYTES = const(14)
+MAX_STAGED = const(4200)
 
 # The first byte of a reply.
 OK = const(0)
 UNKNOWN_REQUEST = const(1)
 OUT_OF_RANGE = const(2)
 STORAGE_FAILED = const(3)
+REFUSED = const(4)  # the body says why, in UTF-8
 
 _MAX_FRAMES = const(64)
 _MAX_REPLY = const(2000)  # the bridge holds a reply in RAM
@@ -57,6 +77,10 @@ def bridge_name(bridge_id: bytes) -> str:
     return "Pr" + bridge_id[:3].hex().upper()
 
 
+def service_uuid_bytes() -> bytes:
+    return bytes(reversed(bytes.fromhex(SERVICE_UUID.replace("-", ""))))
+
+
 def decode_info(data: bytes) -> Info:
     if data and data[0] != VERSION:
         raise ValueError(f"it speaks version {data[0]} of the sync protocol, not {VERSION}")
@@ -66,11 +90,11 @@ def decode_info(data: bytes) -> Info:
     return Info(data[1:9], first, committed, end)
 
 
-def request(operation: int, tag: int, *arguments: int) -> bytes:
+def request(operation: int, tag: int, *arguments: "int | bytes") -> bytes:
     return sealed(bytes((operation, tag)) + struct.pack(_FORMATS[operation], *arguments))
 
 
-def parse_request(data: bytes) -> tuple[int, int, tuple[int, ...]] | None:
+def parse_request(data: bytes) -> "tuple[int, int, tuple[Any, ...]] | None":
     """Operation, tag and arguments; None if it is damaged. An unknown operation is given as 0."""
     if len(data) < 4 or not is_sealed(data):
         return None

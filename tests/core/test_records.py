@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prandial.virtual.cgms_sensor import with_crc
+from prandial.virtual.peers.cgms import with_crc
 from prandial_core import records
 from prandial_core.crc import crc16, is_sealed, sealed
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bridge.sources.cgms import codec
 from bridge.sources.cgms.inbox import Inbox
-from prandial.virtual.cgms_sensor import sfloat, with_crc
+from prandial.virtual.peers.cgms import sfloat, with_crc
 from prandial_core import records
 
 

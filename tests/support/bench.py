@@ -7,13 +7,14 @@ import json
 
 import pandas as pd
 
+from prandial.bundled import board_config
 from prandial.clock import Clock
-from prandial.device.pairing import pair
+from prandial.device.pairing import issue_passkey, pair
 from prandial.device.sync import sync
 from prandial.recording import Profile, Recording
 from prandial.study import Study
 from prandial.virtual import world
-from prandial.virtual.cgms_sensor import CgmsSensor
+from prandial.virtual.peers.cgms import NAME, CgmsSensor
 from prandial_core import records
 
 START = 1_700_000_040
@@ -34,20 +35,28 @@ class Bench:
         self._due = None
 
     def boot(self, *, board=None, **config):
-        files = world.standard_files()
-        for name, changes in (("config.json", config), ("board.json", board or {})):
-            files[name] = json.dumps(json.loads(files[name]) | changes)
-        self.board.power_on(files)
+        """Switch on with the worn peer's settings and these. None leaves one out."""
+        config = (self.sensor.settings() if self.sensor else {}) | config
+        config = {key: value for key, value in config.items() if value is not None}
+        board = json.loads(board_config(world.BOARD)) | (board or {})
+        self.board.power_on({"config.json": json.dumps(config), "board.json": json.dumps(board)})
 
-    async def start(self, *, crc=True, name=None, board=None, **config):
-        self.boot(board=board, **config)
+    async def wear(self, peer, **config):
+        self.sensor = peer
+        self.boot(**config)
         await self.pair()
-        self.sensor = CgmsSensor(self.world.air, crc=crc, **({"name": name} if name else {}))
-        await self.sensor.start()
+        await peer.start()
+
+    async def start(self, *, crc=True, name=NAME, **config):
+        """With a CGM Service sensor, which `feed` drives."""
+        await self.wear(CgmsSensor(self.world, crc=crc, name=name), **config)
         self._due = self.world.now()
+        await asyncio.sleep(3)  # it bonds
 
     async def pair(self, participant="p"):
-        return await pair(self.study, self.laptop.adapter, participant, Clock(), Profile())
+        passkey = issue_passkey(self.board.put_files)
+        adapter = self.laptop.adapter
+        return await pair(self.study, adapter, participant, Clock(), Profile(), passkey=passkey)
 
     def new_session(self):
         self.sensor.new_session()
@@ -61,9 +70,9 @@ class Bench:
             self.taken.append((self._due, value))
         await asyncio.sleep(1)
 
-    async def sync(self, settle_s=0):
+    async def sync(self, settle_s=0, wait=False):
         await asyncio.sleep(settle_s)
-        (result,) = await sync(self.study, self.laptop.adapter)
+        (result,) = await sync(self.study, self.laptop.adapter, wait=wait)
         return result
 
     async def finish(self, settle_s=200):
@@ -101,7 +110,7 @@ class Bench:
         self.board.main.write_text(f"{source}\nimport time\ntime.sleep_ms(10**9)\n")
         self.board.console.clear()
         self.board.power_on()
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(self.board.BOOT_S + seconds)
         return self.board.console
 
 

@@ -8,8 +8,8 @@ from bleak import BleakClient
 from bleak.exc import BleakGATTProtocolError
 from bumble.keys import MemoryKeyStore
 
-from prandial.virtual.cgms_sensor import CgmsSensor
 from prandial.virtual.node import Node
+from prandial.virtual.peers.cgms import CgmsSensor
 from support.bench import scenario
 
 ADDRESS = "F0:00:00:00:00:01"
@@ -87,7 +87,7 @@ async def test_one_exception_disables_the_handler(bench):
 
 @scenario
 async def test_as_a_central(bench):
-    await CgmsSensor(bench.world.air).start()
+    await CgmsSensor(bench.world).start()
     script = """
 print(fails(ble.gap_advertise, 100000, bytes(32)))
 ble.gap_scan(500)

@@ -1,15 +1,21 @@
-"""Sources of readings. Each is a module with `async def run(config, radio, monitor)`."""
+"""Sources of readings. Each is a module with `async def run(parts)`."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:  # so that a source's codec can be imported where there is no radio
+    from typing import Any
+
     from bridge.config import Config
-    from bridge.monitor import Monitor
-    from bridge.radio import Radio
 
-NAMES = {"cgms": "cgms.collector"}  # as in config.json: the module
+# As in config.json: the module.
+NAMES = {
+    "cgms": "cgms.collector",
+}
 
 
-async def run(config: "Config", radio: "Radio", monitor: "Monitor") -> None:
-    # Only the chosen source is imported, which spares the others' RAM.
-    module = __import__("bridge.sources." + NAMES[config.source], None, None, ("run",))
-    await module.run(config, radio, monitor)
+def modules(config: "Config") -> "list[Any]":
+    """Only those that the settings call for are imported, which spares the others' RAM."""
+    source = "" if config.problem else config["source"]
+    names = ["sources." + NAMES[source]] if source else []
+    if source and source != "nightscout" and config["nightscout_url"]:
+        names.append("repair")
+    return [__import__("bridge." + name, None, None, ("run",)) for name in names]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from prandial.cli import analysis, bridge
+from prandial.cli import analysis, bridge, configure, replay
 from prandial.cli.output import say, show_warning
 from prandial.errors import PrandialError, PrandialWarning
 
@@ -17,7 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (bridge.demo, bridge.replay, bridge.pair, bridge.sync):
+for _command in (
+    replay.demo,
+    replay.replay,
+    bridge.pair,
+    configure.configure,
+    bridge.status,
+    bridge.sync,
+    bridge.wipe,
+):
     app.command(rich_help_panel="The bridge")(_command)
 for _analysis in (
     analysis.detect,

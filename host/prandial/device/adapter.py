@@ -1,9 +1,10 @@
 """The Bluetooth adapter, and finding bridges with it."""
 
 import asyncio
+import sys
 import time
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from dataclasses import dataclass
 
 from bleak import BleakScanner
@@ -13,9 +14,16 @@ from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
 from prandial.errors import BridgeError
-from prandial_core.sync_protocol import SERVICE_UUID
+from prandial_core.sync_protocol import SERVICE_UUID, bridge_name
 
 SCAN_S = 8.0
+CYCLE_S = 330.0  # a bridge that deep-sleeps is on the air once in five minutes
+
+
+@asynccontextmanager
+async def _show_passkey(_device: BLEDevice, passkey: int) -> AsyncIterator[None]:
+    print(f"When the system asks for a passkey, type {passkey:06d}", file=sys.stderr)
+    yield
 
 
 @dataclass(frozen=True)
@@ -25,23 +33,26 @@ class Adapter:
     scanner: type[BaseBleakScanner] | None = None
     client: type[BaseBleakClient] | None = None
     now: Callable[[], float] = time.time
+    # Within this, the system pairs with that device afresh, by that passkey.
+    enter_passkey: Callable[[BLEDevice, int], AbstractAsyncContextManager[None]] = _show_passkey
 
 
 async def scan(
     adapter: Adapter, wanted: Collection[str] = (), seconds: float = SCAN_S
 ) -> dict[str, BLEDevice]:
-    """The bridges in range, by name. It ends early once all of `wanted` have been heard."""
+    """The bridges in range, by name. It ends early once one of `wanted` has been heard."""
     found: dict[str, BLEDevice] = {}
     complete = asyncio.Event()
 
     def heard(device: BLEDevice, advertisement: AdvertisementData) -> None:
-        if advertisement.local_name:
-            found[advertisement.local_name] = device
-        if wanted and all(name in found for name in wanted):
+        # Not by the advertised name, which a phone relay takes for its own.
+        if bridge_id := advertisement.service_data.get(SERVICE_UUID):
+            found[bridge_name(bridge_id)] = device
+        if any(name in found for name in wanted):
             complete.set()
 
     try:
-        async with BleakScanner(heard, [SERVICE_UUID], backend=adapter.scanner):
+        async with BleakScanner(heard, backend=adapter.scanner):
             with suppress(TimeoutError):
                 await asyncio.wait_for(complete.wait(), seconds)
     except (BleakError, OSError, EOFError) as error:
@@ -53,3 +64,27 @@ async def scan(
             "and allow this program to use it, or try a virtual bridge with --virtual"
         ) from error
     return found
+
+
+async def find_one(
+    adapter: Adapter, name: str | None, among: Collection[str] = (), wait: bool = False
+) -> tuple[str, BLEDevice]:
+    """The bridge of that name, or the only one in range, of those in `among` if it has any."""
+    if name is None and len(among) == 1:
+        (name,) = among
+    if name is None and wait:
+        raise BridgeError("--wait needs to know which bridge to wait for: name it with --bridge")
+    found = await scan(adapter, [name] if name else [], CYCLE_S if wait else SCAN_S)
+    names = [one for one in found if name in (None, one) and (not among or one in among)]
+    if len(names) > 1:
+        raise BridgeError(
+            f"several bridges are in range ({', '.join(sorted(names))}): name one with --bridge"
+        )
+    if not names:
+        raise out_of_range(f"bridge {name} is not" if name else "no bridge is", wait)
+    return names[0], found[names[0]]
+
+
+def out_of_range(subject: str, waited: bool) -> BridgeError:
+    asleep = "" if waited else ". If it sleeps between readings, press its button"
+    return BridgeError(f"{subject} in range. Switch it on and bring it near this computer{asleep}")

@@ -8,6 +8,8 @@ from prandial_core import records
 from prandial_core.records import Record
 from prandial_core.runner import DETECTORS, Runner, checkpoint_owner, detector_name, restore
 
+_WATCHDOG_RESET = 3  # MicroPython's reset cause on an ESP32
+
 
 @dataclass
 class Agreement:
@@ -16,6 +18,9 @@ class Agreement:
     alerts: int = 0
     lost_records: int = 0  # damaged on the bridge, or reused there after another study's commit
     unchecked_readings: int = 0  # after a lost record, or from a detector that this code lacks
+    dropped_readings: int = 0  # turned away by a full journal, and perhaps back-filled since
+    answers: int = 0
+    crashes: list[str] = field(default_factory=list)
     disagreements: list[str] = field(default_factory=list)
 
     def as_json(self) -> str:
@@ -30,6 +35,17 @@ def check(journal: Iterable[Record], first_seq: int, end_seq: int) -> Agreement:
         replay.take(record)
     replay.skip_to(end_seq)
     return replay.result
+
+
+def _count(record: Record, tally: Agreement) -> None:
+    if record.kind == records.ANSWER:
+        tally.answers += 1
+    elif record.kind == records.CRASH:
+        tally.crashes.append(record.payload().decode(errors="replace"))
+    elif record.kind == records.BOOT and record.fields()[0] == _WATCHDOG_RESET:
+        tally.crashes.append("the watchdog")
+    elif record.kind == records.EVENT and record.fields()[0] == records.DROPPED:
+        tally.dropped_readings += record.fields()[1]
 
 
 class _Replay:
@@ -66,13 +82,15 @@ class _Replay:
             self._reading(record, tally)
         elif record.kind == records.CHECKPOINT:
             self._checkpoint(record, tally)
+        else:
+            _count(record, tally)
 
     def _reading(self, record: Record, tally: Agreement) -> None:
         tally.readings += 1
         tally.unchecked_readings += None in self._runners.values()
-        self._reading_seq, tenths = record.seq, record.fields()[0]
+        self._reading_seq, (tenths, flags) = record.seq, record.fields()
         for detector_id, runner in self._runners.items():
-            if runner and runner.feed(record.time, tenths):
+            if runner and not flags & records.DISPLAY_ONLY and runner.feed(record.time, tenths):
                 self._expected.add(detector_id)
 
     def _detection(self, record: Record, tally: Agreement) -> None:

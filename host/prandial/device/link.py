@@ -1,8 +1,11 @@
 """Requests and replies over one connection to a bridge."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+import json
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
@@ -12,6 +15,7 @@ from prandial.device.adapter import Adapter
 from prandial.errors import BridgeError
 from prandial_core import records
 from prandial_core import sync_protocol as protocol
+from prandial_core.crc import crc16
 
 _CONNECT_S = 20.0
 _PAIRING_S = 60.0  # someone has to type the passkey
@@ -33,6 +37,12 @@ class LinkLostError(BridgeError):
 
 class NotPairedError(BridgeError):
     pass
+
+
+class RefusedError(BridgeError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"the bridge refused a request: {reason}")
+        self.reason = reason
 
 
 class Link:
@@ -64,7 +74,22 @@ class Link:
     async def commit(self, end_seq: int) -> None:
         await self._ask(protocol.COMMIT, lambda: (end_seq,))
 
-    async def _ask(self, operation: int, arguments: Callable[[], tuple[int, ...]]) -> bytes:
+    async def status(self) -> dict[str, Any]:
+        return dict(json.loads(await self._ask(protocol.STATUS, tuple)))
+
+    async def configure(self, changes: Mapping[str, Any]) -> None:
+        text = json.dumps(dict(changes), ensure_ascii=False, separators=(",", ":")).encode()
+        if len(text) > protocol.MAX_STAGED:
+            raise BridgeError("the settings are too long to send at once: set some apart")
+        for offset in range(0, len(text), protocol.STAGE_BYTES):
+            piece = text[offset : offset + protocol.STAGE_BYTES]
+            await self._ask(protocol.STAGE, partial(tuple, (offset, piece)))
+        await self._ask(protocol.APPLY, lambda: (len(text), crc16(text)))
+
+    async def wipe(self, force: bool) -> None:
+        await self._ask(protocol.WIPE, lambda: (force,))
+
+    async def _ask(self, operation: int, arguments: Callable[[], tuple[Any, ...]]) -> bytes:
         """`arguments` is called for each attempt, so that a time is never stale."""
         for _ in range(_DAMAGED_REPLIES):
             self._assembly = assembly = protocol.Assembly((self._assembly.tag + 1) % 256)
@@ -84,8 +109,8 @@ class Link:
             if not missing and (result := assembly.result()):
                 status, body = result
                 if status != protocol.OK:
-                    reason = _REFUSALS.get(status, f"status {status}")
-                    raise BridgeError(f"the bridge refused a request: {reason}")
+                    said = body.decode(errors="replace") or f"status {status}"
+                    raise RefusedError(_REFUSALS.get(status, said))
                 return body
         raise LinkLostError("its replies are not getting through")
 

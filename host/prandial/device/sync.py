@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from bleak.backends.device import BLEDevice
 
-from prandial.device.adapter import Adapter, scan
+from prandial.device.adapter import CYCLE_S, SCAN_S, Adapter, out_of_range, scan
 from prandial.device.agreement import Agreement, check
+from prandial.device.control import Status, read_status
 from prandial.device.link import Link, LinkLostError, NotPairedError, connect
 from prandial.errors import BridgeError
 from prandial.progress import Progress, no_progress
@@ -28,42 +29,62 @@ class SyncResult:
     agreement: Agreement
     undated: int  # readings of this participant whose time cannot be known
     failure: str | None  # why it did not finish
+    status: Status | None  # as the sync found it, if it finished
 
 
 async def sync(
-    study: Study, adapter: Adapter, *, name: str | None = None, progress: Progress = no_progress
+    study: Study,
+    adapter: Adapter,
+    *,
+    name: str | None = None,
+    participant: str | None = None,
+    wait: bool = False,
+    progress: Progress = no_progress,
 ) -> list[SyncResult]:
-    """Sync the study's bridges that are in range, or the one of that name."""
-    bridges = [bridge for bridge in study.bridges() if name in (None, bridge.name)]
-    if not bridges:
-        what = f"no bridge named {name}" if name else "no bridge yet"
-        raise BridgeError(f"the study has {what}: add one with `prandial pair`")
-    found = await scan(adapter, [bridge.name for bridge in bridges])
-    near = [bridge for bridge in bridges if bridge.name in found]
-    if not near:
-        what = f"bridge {name} is not" if name else "none of the study's bridges is"
-        raise BridgeError(f"{what} in range. Switch it on and bring it near this computer")
+    """Sync the study's bridges that are in range, or the one of that name or participant.
 
-    results = []
-    for bridge in near:
-        failure = None
-        try:
-            await _fetch(study, adapter, bridge, found[bridge.name], progress)
-        except NotPairedError as error:
-            failure = f"{error}. Run `prandial pair` again"
-        except LinkLostError as error:
-            failure = f"the link keeps failing ({error}). Bring it nearer and sync again"
-        except BridgeError as error:
-            failure = str(error)
-        agreement = _check(study, study.bridge(bridge.id), int(adapter.now()))
-        undated = study.undated_readings(bridge.id)
-        results.append(SyncResult(bridge.name, bridge.participant, agreement, undated, failure))
+    With `wait`, listen for a whole cycle of a bridge that sleeps between readings.
+    """
+    waiting = {bridge.name: bridge for bridge in study.chosen_bridges(name, participant)}
+    results, left_s = [], CYCLE_S if wait else SCAN_S
+    while waiting and left_s > 0:
+        # Each is synced as soon as it is heard, since it may be awake for seconds only.
+        began = adapter.now()
+        found = await scan(adapter, waiting, left_s)
+        left_s -= adapter.now() - began
+        if not (near := [one for one in found if one in waiting]):
+            break
+        results.append(
+            await _sync_one(study, adapter, waiting.pop(near[0]), found[near[0]], progress)
+        )
+        # Another may have woken, and gone back to sleep, meanwhile.
+        left_s = CYCLE_S if wait else max(left_s, SCAN_S / 2)
+    if not results:
+        what = f"bridge {name} is not" if name else "none of the study's bridges is"
+        raise out_of_range(what, wait)
     return results
+
+
+async def _sync_one(
+    study: Study, adapter: Adapter, bridge: Bridge, device: BLEDevice, progress: Progress
+) -> SyncResult:
+    failure = status = None
+    try:
+        status = await _fetch(study, adapter, bridge, device, progress)
+    except NotPairedError as error:
+        failure = f"{error}. Run `prandial pair` again"
+    except LinkLostError as error:
+        failure = f"the link keeps failing ({error}). Bring it nearer and sync again"
+    except BridgeError as error:
+        failure = str(error)
+    agreement = _check(study, study.bridge(bridge.id), int(adapter.now()))
+    undated = study.undated_readings(bridge.id)
+    return SyncResult(bridge.name, bridge.participant, agreement, undated, failure, status)
 
 
 async def _fetch(
     study: Study, adapter: Adapter, bridge: Bridge, device: BLEDevice, progress: Progress
-) -> None:
+) -> Status:
     fruitless = 0
     while True:
         # An anchor is itself a new record, so only older records count as getting somewhere.
@@ -72,8 +93,15 @@ async def _fetch(
             async with connect(adapter, device) as (link, info):
                 if info.bridge_id != bridge.id:
                     raise BridgeError("it holds another journal than the one that was paired")
+                status = await read_status(link, info, adapter)
+                if status.participant not in ("", bridge.participant):
+                    raise BridgeError(
+                        f"it belongs to {status.participant}, so its readings cannot go into "
+                        f"{bridge.participant}'s record"
+                    )
                 backlog_end = info.next_seq
-                return await _transfer(study, link, bridge, progress)
+                await _transfer(study, link, bridge, progress)
+                return status
         except LinkLostError:
             advanced = before < study.bridge(bridge.id).next_seq < backlog_end
             fruitless = 0 if advanced else fruitless + 1

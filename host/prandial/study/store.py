@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from prandial.clock import Clock
-from prandial.errors import StudyError, warn
+from prandial.errors import BridgeError, StudyError, warn
 from prandial.formats.folder import check_participant_id
 from prandial.recording import Profile, Recording
 from prandial.study import bridge_tables, entries, participants
@@ -128,6 +128,13 @@ class Study:
                 (bridge_id, participant),
             )
 
+    def set_zone(self, participant: str, zone: str) -> None:
+        """Times that are on a bare wall clock have no zone to change."""
+        with transaction(self.folder, write=True) as database:
+            known = participants.load(database, participant)
+            if known and not known[0].is_wall:
+                participants.save(database, participant, Clock(zone=zone), known[1])
+
     def file_entries(self, recording: Recording) -> None:
         source = f"folder with glucose from {recording.glucose['time'].iloc[0].isoformat()}"
         with transaction(self.folder, write=True) as database:
@@ -137,6 +144,21 @@ class Study:
         query = "SELECT id, participant, next_seq, checked_seq FROM bridges ORDER BY rowid"
         with transaction(self.folder) as database:
             return [Bridge(*row) for row in database.execute(query)]
+
+    def chosen_bridges(self, name: str | None, participant: str | None) -> list[Bridge]:
+        """Those that fit both, of which there must be one."""
+        named = [bridge for bridge in self.bridges() if name in (None, bridge.name)]
+        if not named:
+            what = f"no bridge named {name}" if name else "no bridge yet"
+            raise BridgeError(f"the study has {what}: add one with `prandial pair`")
+        chosen = [bridge for bridge in named if participant in (None, bridge.participant)]
+        if chosen:
+            return chosen
+        if name:
+            raise BridgeError(f"bridge {name} is {named[0].participant}'s, not {participant}'s")
+        raise BridgeError(
+            f"the study has no bridge for {participant}: add one with `prandial pair`"
+        )
 
     def bridge(self, bridge_id: bytes) -> Bridge:
         return next(bridge for bridge in self.bridges() if bridge.id == bridge_id)

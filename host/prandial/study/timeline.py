@@ -58,7 +58,7 @@ def _split(journal: Sequence[Record], times: Floats) -> list[_Era]:
         elif record.kind == records.BOOT and record.fields()[1]:
             begin(index, True)
         elif record.kind == records.ANCHOR:
-            high, low = record.fields()
+            high, low, _ = record.fields()
             eras[-1].anchors.append((index, high << 24 | low))
         elif record.kind == records.CLOCK_STEP:
             if not eras[-1].adrift:

@@ -2,13 +2,15 @@
 
 import asyncio
 import uuid
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 from bleak.assigned_numbers import gatt_char_props_to_strs
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient, NotifyCallback
 from bleak.backends.descriptor import BleakGATTDescriptor
+from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
 from bleak.exc import BleakDeviceNotFoundError, BleakError, BleakGATTProtocolError
@@ -26,25 +28,19 @@ T = TypeVar("T")
 
 
 class _Typist(PairingDelegate):
-    def __init__(self, passkey: Callable[[], Awaitable[int]]) -> None:
+    def __init__(self, passkey: int | None) -> None:
         super().__init__(PairingDelegate.IoCapability.DISPLAY_OUTPUT_AND_KEYBOARD_INPUT)
         self._passkey = passkey
 
-    async def get_number(self) -> int:
-        return await self._passkey()
+    async def get_number(self) -> int | None:
+        return self._passkey
 
 
 class Laptop:
-    def __init__(
-        self,
-        air: Air,
-        address: str,
-        keys: KeyStore,
-        passkey: Callable[[], Awaitable[int]],
-        now: Callable[[], float],
-    ) -> None:
+    def __init__(self, air: Air, address: str, keys: KeyStore, now: Callable[[], float]) -> None:
         self.node = Node(air, "laptop", address, keys)
-        self.node.pair_with(lambda _: _Typist(passkey))
+        self.passkey: int | None = None
+        self.node.pair_with(lambda _: _Typist(self.passkey))
         self.mtu = 247
         self.notifications = 0
         # What reaches bleak of each notification: real stacks lose some.
@@ -54,7 +50,18 @@ class Laptop:
             scanner=type("BumbleScanner", (_Scanner,), {"laptop": self}),
             client=type("BumbleClient", (_Client,), {"laptop": self}),
             now=now,
+            enter_passkey=self._enter_passkey,
         )
+
+    @asynccontextmanager
+    async def _enter_passkey(self, device: BLEDevice, passkey: int) -> AsyncIterator[None]:
+        if self.node.keystore and await self.node.keystore.get(device.address):
+            await self.node.keystore.delete(device.address)
+        self.passkey = passkey
+        try:
+            yield
+        finally:
+            self.passkey = None
 
 
 def _text(value: core.UUID) -> str:
@@ -82,7 +89,9 @@ class _Scanner(BaseBleakScanner):
         services = [_text(one) for one in (short or []) + (long or [])]
         if self.is_allowed_uuid(services):
             name = heard.data.get(AdvertisingData.Type.COMPLETE_LOCAL_NAME)
-            data = AdvertisementData(name, {}, {}, services, None, heard.rssi, ())
+            described = heard.data.get_all(AdvertisingData.Type.SERVICE_DATA_128_BIT_UUID)
+            service_data = {_text(service): value for service, value in described}
+            data = AdvertisementData(name, {}, service_data, services, None, heard.rssi, ())
             address = heard.address.to_string(False)
             device = self.create_or_update_device(address, address, name, None, data)
             self.call_detection_callbacks(device, data)

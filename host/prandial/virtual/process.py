@@ -51,8 +51,13 @@ def best_interpreter() -> Interpreter:
 
 
 class FirmwareProcess:
-    def __init__(self, interpreter: Interpreter, on_console: Callable[[str], None]) -> None:
-        self._on_console = on_console
+    def __init__(
+        self,
+        interpreter: Interpreter,
+        on_console: Callable[[str], None],
+        on_told: Callable[[str, list[Any]], None],
+    ) -> None:
+        self._on_console, self._on_told = on_console, on_told
         self._process = subprocess.Popen(
             [*interpreter.command, str(GUEST / "power_on.py")],
             stdin=subprocess.PIPE,
@@ -73,7 +78,10 @@ class FirmwareProcess:
                 if line.startswith(b"\x01"):
                     name, arguments = json.loads(line[1:])
                     return name, arguments
-                self._on_console(line.decode(errors="replace").rstrip())
+                if line.startswith(b"\x02"):
+                    self._on_told(*json.loads(line[1:]))
+                else:
+                    self._on_console(line.decode(errors="replace").rstrip())
         except queue.Empty:
             raise BridgeError("the virtual bridge's firmware has stopped responding") from None
         return None

@@ -1,60 +1,41 @@
-"""Plays a recording through a simulated sensor, the firmware and a sync."""
+"""Plays a recording through a simulated source, the firmware and a sync."""
 
-from dataclasses import dataclass
+import asyncio
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from prandial.device.pairing import pair
+from prandial.device import control, pairing
+from prandial.device.agreement import check
 from prandial.device.sync import SyncResult, sync
-from prandial.errors import BridgeError, UnfitDataError, warn
+from prandial.device.zones import zone_settings
+from prandial.errors import BridgeError, InputError, UnfitDataError, warn
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 from prandial.study import Study
 from prandial.virtual import world
-from prandial.virtual.cgms_sensor import SESSION_MINUTES, CgmsSensor
+from prandial.virtual.faults import Faults
+from prandial.virtual.peers import PEERS
+from prandial.virtual.peers.peer import Reading
 from prandial.virtual.process import Interpreter
 
-SOURCES = ("cgms",)
-_WARM_UP_S = 600  # from a session's start to its first reading
-_SENSOR_OFF_S = 3600  # through a longer gap, the sensor is off the air
-_SETTLE_S = 120
+_LEAD_S = 900  # from switching on to the first reading
+_RESTART_S = 10
 
 
 @dataclass(frozen=True)
 class Replay:
-    sent: int
-    synced: SyncResult | None
+    sent: list[Reading]
+    synced: SyncResult | None  # covers the whole replay, whatever syncs the faults brought
     interpreter: str
-    notifications: int
+    notifications: int  # of the last sync
+    faults: dict[str, int]
+    awake_share: float
 
 
-async def play(
-    place: world.World, sensor: CgmsSensor, recording: Recording, progress: Progress = no_progress
-) -> int:
-    """Let the sensor take each reading at its time, and return how many it took."""
-    trace, flags = recording.trace, recording.glucose["flag"].tolist()
-    readings = zip(trace.seconds.tolist(), trace.mgdl.tolist(), flags, strict=True)
-    started, last, sent = -np.inf, -np.inf, 0
-    for index, (time, mgdl, flag) in enumerate(readings):
-        if index and time - last > _SENSOR_OFF_S:
-            await place.wait_until(last + _SENSOR_OFF_S / 2)
-            await sensor.set_in_range(False)
-            await place.wait_until(time - _WARM_UP_S - 60)
-            await sensor.set_in_range(True)
-        if time - started > 60 * SESSION_MINUTES:
-            # The bridge gets a minute to take the old session's last reading.
-            started = time - min(_WARM_UP_S, max(time - last - 60, 0) // 60 * 60)
-            await place.wait_until(started)
-            sensor.new_session()
-        due = started + 60 * round((time - started) / 60)  # the service counts whole minutes
-        if due > last:
-            await place.wait_until(due)
-            await sensor.measure(mgdl, flag)
-            last, sent = due, sent + 1
-        progress(index + 1, len(trace))
-    await place.wait_until(place.now() + _SETTLE_S)
-    return sent
+def check_source(source: str) -> None:
+    if source not in PEERS:
+        raise InputError(f"unknown source {source!r}: choose {', '.join(PEERS)}")
 
 
 def replay(
@@ -62,6 +43,8 @@ def replay(
     study: Study,
     bridge_folder: Path,
     *,
+    source: str = "cgms",
+    faults: int | None = None,
     then_sync: bool = True,
     interpreter: Interpreter | None = None,
     on_wear: Progress = no_progress,
@@ -70,26 +53,44 @@ def replay(
     if not len(recording.glucose):
         raise UnfitDataError(f"{recording.participant} has no glucose to replay")
     study.check_fits(recording)
+    glucose = recording.glucose
+    times = recording.trace.seconds.tolist()
+    readings = list(map(Reading, times, glucose["glucose_mgdl"].tolist(), glucose["flag"].tolist()))
 
     async def act(place: world.World) -> Replay:
-        adapter = place.laptop.adapter
-        await pair(study, adapter, recording.participant, recording.clock, recording.profile)
+        adapter, board = place.laptop.adapter, place.board
+        passkey = pairing.issue_passkey(board.put_files)
+        who = (recording.participant, recording.clock, recording.profile)
+        name = await pairing.pair(study, adapter, *who, passkey=passkey)
+        before = next(bridge for bridge in study.bridges() if bridge.name == name)
         study.file_entries(recording)
-        sensor = CgmsSensor(place.air)
-        await sensor.start()
-        sent = await play(place, sensor, recording, on_wear)
-        if place.board.resets:
-            raise BridgeError(f"the firmware crashed: {' / '.join(place.board.console[-5:])}")
-        before = place.laptop.notifications
-        synced = (await sync(study, adapter, progress=on_sync))[0] if then_sync else None
-        notifications = place.laptop.notifications - before
-        return Replay(sent, synced, place.interpreter.description, notifications)
+        with closing(PEERS[source](place)) as peer:
+            settings = peer.settings() | zone_settings(recording.clock, times[0])
+            await control.configure(adapter, settings, name)
+            await asyncio.sleep(_RESTART_S)
+            board.resets, began, awake_s = 0, place.now(), board.awake_s
+            await peer.start()
+            trouble = None if faults is None else Faults(faults, place, peer, study)
+            async with trouble.during(times) if trouble else nullcontext():
+                await peer.play(readings, on_wear)
+            if board.resets:
+                raise BridgeError(f"the firmware crashed: {' / '.join(board.console[-5:])}")
+            awake_share = (board.awake_s - awake_s) / (place.now() - began)
+            heard, synced = place.laptop.notifications, None
+            if then_sync:
+                (synced,) = await sync(study, adapter, name=name, wait=True, progress=on_sync)
+        if synced and trouble:
+            span = (before.checked_seq, study.bridge(before.id).next_seq)
+            synced = replace(synced, agreement=check(study.journal(before.id), *span))
+        notifications = place.laptop.notifications - heard
+        counts = dict(trouble.counts) if trouble else {}
+        description = place.interpreter.description
+        return Replay(peer.sent, synced, description, notifications, counts, awake_share)
 
-    start = int(recording.trace.seconds[0]) - 2 * _WARM_UP_S
-    result = world.run(bridge_folder, act, start=start, interpreter=interpreter)
-    if skipped := len(recording.glucose) - result.sent:
+    result = world.run(bridge_folder, act, start=times[0] - _LEAD_S, interpreter=interpreter)
+    if skipped := len(readings) - len(result.sent):
         warn(
-            f"{recording.participant}: {skipped} readings were not sent, because each falls in the "
-            "same minute as the one before and a sensor takes one a minute at most"
+            f"{recording.participant}: {skipped} readings were not sent, because "
+            f"{PEERS[source].SKIPS}"
         )
     return result

@@ -3,7 +3,6 @@
 import asyncio
 import json
 import logging
-import math
 import time
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -13,12 +12,11 @@ from bumble.keys import JsonKeyStore
 
 from prandial.bundled import board_config
 from prandial.errors import BridgeError
-from prandial.virtual import cgms_sensor, loop
+from prandial.virtual import loop
 from prandial.virtual.air import Air
 from prandial.virtual.board import Board
 from prandial.virtual.laptop import Laptop
 from prandial.virtual.process import Interpreter, best_interpreter
-from prandial_core.sync_protocol import PASSKEY_LINE
 
 T = TypeVar("T")
 BOARD = "esp32-devkitc"
@@ -33,20 +31,15 @@ def holds_bridge(folder: Path) -> bool:
     return (folder / _STATE).is_file()
 
 
-def standard_files() -> dict[str, str]:
-    config = {"version": 1, "sensor_name": cgms_sensor.NAME, "sensor_pin": cgms_sensor.PIN}
-    return {"board.json": board_config(BOARD), "config.json": json.dumps(config)}
-
-
 class World:
-    def __init__(self, folder: Path, start: int, interpreter: Interpreter) -> None:
+    def __init__(self, folder: Path, start: float, interpreter: Interpreter) -> None:
         self.interpreter = interpreter
         self._loop = asyncio.get_running_loop()
         self._origin = start - self._loop.time()
         self.air = Air()
         self.board = Board(self.air, folder, interpreter, _BRIDGE_ADDRESS)
         keys = JsonKeyStore(None, str(folder / "laptop-keys.json"))
-        self.laptop = Laptop(self.air, _LAPTOP_ADDRESS, keys, self.read_passkey, self.now)
+        self.laptop = Laptop(self.air, _LAPTOP_ADDRESS, keys, self.now)
 
     def now(self) -> float:
         """Steady seconds, as the laptop's clock shows them."""
@@ -54,12 +47,6 @@ class World:
 
     async def wait_until(self, moment: float) -> None:
         await asyncio.sleep(moment - self.now())
-
-    async def read_passkey(self) -> int:
-        """What the coordinator does: read the bridge's USB console, and type what it shows."""
-        await asyncio.sleep(1)
-        shown = [line for line in self.board.console if line.startswith(PASSKEY_LINE)]
-        return int(shown[-1].removeprefix(PASSKEY_LINE))
 
 
 def run(
@@ -69,21 +56,29 @@ def run(
     start: int | None = None,
     interpreter: Interpreter | None = None,
     power_on: bool = True,
+    drift_ppm: float = 0,
 ) -> T:
-    """Switch the bridge on, do `act` in virtual time, and switch it off.
+    """Switch the bridge on, do `act` in virtual time, and stop the time.
 
-    Time begins at `start`, or where it last stopped, or for a new bridge at the present.
+    Time begins at `start`, with the bridge's clock lost. With none it goes on from where it last
+    stopped, or for a new bridge from the present.
     """
     is_new = not holds_bridge(folder)
-    if start is None:
-        start = int(time.time()) if is_new else _stopped_at(folder)
+    begins, rtc = (int(time.time()), None) if is_new else _stopped_at(folder)
+    if start is not None:
+        begins, rtc = start, None
 
     async def live() -> T:
-        world = World(folder, start, interpreter or best_interpreter())
+        world = World(folder, begins, interpreter or best_interpreter())
         try:
             await world.laptop.node.power_on()
+            world.board.drift_ppm = world.board.sleep_drift_ppm = drift_ppm
             if power_on:
-                world.board.power_on(standard_files() if is_new else {})
+                if rtc:
+                    world.board.resume(rtc)
+                else:
+                    world.board.power_on({"board.json": board_config(BOARD)} if is_new else {})
+                await asyncio.sleep(Board.BOOT_S + 1)
             acting = asyncio.ensure_future(act(world))
             ends: list[asyncio.Future[Any]] = [acting, world.board.fault]
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
@@ -91,14 +86,18 @@ def run(
                 world.board.fault.result()
             return acting.result()
         finally:
+            kept = world.board.rtc() if world.board.is_on else None
             world.board.power_off()
-            (folder / _STATE).write_text(json.dumps({"version": 1, "time": math.ceil(world.now())}))
+            state = {"version": 1, "time": world.now(), "rtc": kept}
+            (folder / _STATE).write_text(json.dumps(state))
 
     return loop.run(live())
 
 
-def _stopped_at(folder: Path) -> int:
+def _stopped_at(folder: Path) -> tuple[float, tuple[float, str] | None]:
     try:
-        return int(json.loads((folder / _STATE).read_text())["time"])
-    except (ValueError, KeyError, TypeError):
+        state = json.loads((folder / _STATE).read_text())
+        rtc = state.get("rtc")
+        return float(state["time"]), (float(rtc[0]), str(rtc[1])) if rtc else None
+    except (ValueError, LookupError, TypeError, AttributeError):
         raise BridgeError(f"{folder / _STATE} is damaged: it should hold a `time`") from None

@@ -21,6 +21,7 @@ _MINUS_INFINITY = const(0x0802)
 
 # Annunciation bits.
 SESSION_STOPPED = const(0x000001)
+WANTS_CALIBRATION = const(0x000C00)  # recommended, required
 _NOT_MEASURING = const(0x00002D)  # session stopped, wrong sensor type, malfunction, general fault
 _BELOW_RANGE = const(0x400000)
 _ABOVE_RANGE = const(0x800000)

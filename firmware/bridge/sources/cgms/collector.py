@@ -8,10 +8,9 @@ now) has one remedy: check the session, and ask for everything after the last re
 import asyncio
 
 from bridge import files
-from bridge.config import Config
-from bridge.link import DAMAGED, TIMED_OUT, Link, LinkError
-from bridge.monitor import Monitor
-from bridge.radio import Radio
+from bridge.link import Link, LinkError
+from bridge.parts import Parts
+from bridge.reasons import DAMAGED, TIMED_OUT
 from bridge.sources.cgms import codec
 from bridge.sources.cgms.inbox import Inbox
 from prandial_core import records
@@ -27,39 +26,46 @@ _TRIES = const(3)  # a record that is damaged every time is given up
 _ENOUGH_TURNED_AWAY = const(8)  # more than live records could account for
 _FIRST_RETRY_MS = const(1000)
 _LAST_RETRY_MS = const(60000)
+_SECOND_LOOK_MS = const(10000)
 
 
-async def run(config: Config, radio: Radio, monitor: Monitor) -> None:
-    link = Link(radio)
-    collector = _Collector(link, monitor)
-    reason, retry_ms = 0, _FIRST_RETRY_MS
+async def run(parts: Parts) -> None:
+    link, config = Link(parts.radio, parts.access), parts.config
+    collector = _Collector(link, parts)
+    pin = int(config["sensor_pin"], 10) if config["sensor_pin"] else None
+    retry_ms = _FIRST_RETRY_MS
+    failed = None  # passed over for a while, or another of the same name could hide the sensor
     while True:
-        while not monitor.has_room():
-            await asyncio.sleep_ms(_LAST_RETRY_MS)
         try:
-            await link.open(config.sensor_name, config.sensor_pin)
+            name = config["sensor_name"]
+            peer = failed and await link.find(name, _SECOND_LOOK_MS, skip=(failed,))
+            failed = peer = peer or await link.find(name)
+            if not peer:
+                continue
+            await link.connect(peer, pin)
+            await link.secure()
+            await link.enlarge_mtu()
             await collector.prepare()
-            monitor.event(records.SENSOR_CONNECTED)
-            reason, retry_ms = 0, _FIRST_RETRY_MS
+            parts.monitor.connected()
+            failed, retry_ms = None, _FIRST_RETRY_MS
             await collector.collect()
         except LinkError as error:
-            if error.args[0] != reason:  # a wrong PIN must not fill the journal
-                reason = error.args[0]
-                monitor.event(records.SENSOR_LOST, reason)
+            parts.monitor.lost(error.args[0])
         link.close()
         await asyncio.sleep_ms(retry_ms)
         retry_ms = min(2 * retry_ms, _LAST_RETRY_MS)
 
 
 class _Collector:
-    def __init__(self, link: Link, monitor: Monitor) -> None:
+    def __init__(self, link: Link, parts: Parts) -> None:
         self._link = link
-        self._monitor = monitor
-        self._clock = monitor.clock
+        self._monitor, self._clock, self._state = parts.monitor, parts.clock, parts.state
         self._inbox = Inbox()
         self._start: int = files.load(_SESSION).get("start", -1)
         self._resume()
         self._usual_step = 5
+        self._usual_lag_s: int | None = None
+        self._is_behind = False  # the journal was full, and turned records away
         self._annunciation = 0
         self._answered: int | None = None
         self._status_handle = self._racp_handle = 0
@@ -78,8 +84,8 @@ class _Collector:
         await link.subscribe(racp, True, self._on_response)
 
     async def collect(self) -> None:
-        """Until the link fails or the journal is full."""
-        while self._monitor.has_room():
+        """Until the link fails."""
+        while True:
             if await self._check_session():
                 await self._back_fill()
                 await self._follow()
@@ -98,22 +104,24 @@ class _Collector:
         if self._is_known(start):
             return True
 
-        last_time = self._monitor.last_time
+        last_time = self._state.sensed_time
         # Another session cannot have begun before this one's last reading.
         same = start < last_time and await self._holds_last_reading()
+        if same and self._clock.adrift:
+            self._clock.settle(max(self._start - start, 0), True)
+        elif same:
+            self._clock.slew(self._start - start)
+        if same:
+            return True
         if self._clock.adrift:
-            if same:
-                self._clock.settle(max(self._start - start, 0), True)
-                return True
             # Nothing tells how long the power was off, so the new session goes after a gap.
-            seconds = max(last_time + GAP_S + 1 - start, 0)
+            seconds = max(self._state.last_time + GAP_S + 1 - start, 0)
             self._clock.settle(seconds, False)
             start += seconds
         self._monitor.event(records.SESSION_STARTED, start)
         files.save(_SESSION, {"version": 1, "start": start})
-        self._start = start
-        if not same:  # if it is, the two clocks have drifted apart and only the dating changes
-            self._resume()
+        self._start, self._usual_lag_s = start, None
+        self._resume()
         return True
 
     def _is_known(self, start: int) -> bool:
@@ -132,27 +140,29 @@ class _Collector:
 
     async def _holds_last_reading(self) -> bool:
         """Where the clocks cannot tell, a session is known by the last reading taken from it."""
-        if not 0 <= self._start <= self._monitor.last_time:
+        if not 0 <= self._start <= self._state.sensed_time:
             return False
-        minute = (self._monitor.last_time - self._start) // 60
+        minute = (self._state.sensed_time - self._start) // 60
         self._inbox.restart(minute - 1)
         await self._fetch()
         reading = codec.glucose(*self._inbox.pop()[1:]) if self._inbox.oldest() == minute else None
         self._resume()
-        return reading is not None and reading[0] == self._monitor.last_tenths
+        return reading is not None and reading[0] == self._state.sensed_tenths
 
     def _resume(self) -> None:
-        self._inbox.restart(max((self._monitor.last_time - self._start) // 60, -1))
+        self._inbox.restart(max((self._state.sensed_time - self._start) // 60, -1))
 
     async def _back_fill(self) -> None:
         inbox = self._inbox
         while True:
-            if inbox.overflowed():
+            if self._can_catch_up():
+                self._is_behind = False
+                self._resume()
+            elif inbox.overflowed():
                 inbox.restart(inbox.cursor)
             await self._fetch()
             while inbox.oldest() is not None:
-                if not self._store(True):
-                    return
+                self._store(True)
                 await asyncio.sleep_ms(0)  # lets a sync or an alert go on
             if not inbox.overflowed():
                 return
@@ -189,33 +199,44 @@ class _Collector:
     async def _follow(self) -> None:
         """Store live records for as long as nothing looks amiss."""
         inbox = self._inbox
-        while self._monitor.has_room():
+        while True:
             await self._link.until(lambda: inbox.oldest() is not None or inbox.refused, _SILENCE_MS)
             minute = inbox.oldest()
-            if minute is None or inbox.refused:
+            if minute is None or inbox.refused or self._can_catch_up():
                 return
             late_s = self._clock.now() - self._start - 60 * minute
             if 2 * (minute - inbox.cursor) > 3 * self._usual_step or abs(late_s) > _SAME_SESSION_S:
                 return
+            self._keep_step(late_s)
             self._store(False)
 
-    def _store(self, back_filled: bool) -> bool:
-        if not self._monitor.has_room():
-            return False
+    def _keep_step(self, late_s: int) -> None:
+        """A live record is always about as late as the first, unless the clocks drift apart."""
+        if self._usual_lag_s is None:
+            self._usual_lag_s = late_s
+        error_s = self._usual_lag_s - late_s
+        self._clock.slew((error_s > 1) - (error_s < -1))
+
+    def _can_catch_up(self) -> bool:
+        return self._is_behind and self._monitor.has_room()
+
+    def _store(self, back_filled: bool) -> None:
         previous = self._inbox.cursor
         minute, word, annunciation = self._inbox.pop()
         # It grows slowly, so that one gap does not hide the next.
         self._usual_step = min(minute - previous, self._usual_step + 1)
-        if reading := codec.glucose(word, annunciation):
-            flags = reading[1] | (records.BACK_FILLED if back_filled else 0)
-            self._monitor.take(self._start + 60 * minute, reading[0], flags)
         self._note(annunciation)
-        return True
+        # Once there is room again, what was turned away must come first.
+        if (reading := codec.glucose(word, annunciation)) and not self._can_catch_up():
+            flags = reading[1] | (records.BACK_FILLED if back_filled else 0)
+            if not self._monitor.offer(self._start + 60 * minute, reading[0], flags):
+                self._is_behind = True
 
     def _note(self, annunciation: int) -> None:
-        if annunciation != self._annunciation:
-            self._annunciation = annunciation
-            self._monitor.event(records.SENSOR_STATUS, annunciation)
+        wanted, self._annunciation = self._annunciation & codec.WANTS_CALIBRATION, annunciation
+        if wanted and not annunciation & codec.WANTS_CALIBRATION:
+            self._monitor.calibrated()
+        self._monitor.status(annunciation)
 
     async def _read_status(self) -> tuple[int, int]:
         for _ in range(_TRIES):

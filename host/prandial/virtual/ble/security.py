@@ -1,6 +1,7 @@
 """Pairing, with the bonds kept by the firmware as on a board."""
 
 import asyncio
+import struct
 from contextlib import suppress
 from errno import EINVAL
 from typing import Any
@@ -15,38 +16,37 @@ from prandial.virtual.node import SECURITY_CHANGED
 
 _ENCRYPTION_UPDATE, _GET_SECRET, _SET_SECRET, _PASSKEY_ACTION = 28, 29, 30, 31
 _INPUT, _DISPLAY, _COMPARE = 2, 3, 4
-_PEER_KEYS = 2
-_KEY_NAMES = ("ltk", "ltk_central", "ltk_peripheral")
+_KINDS = {1: "ltk_peripheral", 2: "ltk_central"}  # NimBLE's, and what a legacy pairing puts there
+# Address, key size, EDIV, random number, key, whether by Secure Connections and authenticated.
+_RECORD = struct.Struct("<7sBH6x8s16s??")
 
 
 class FirmwareKeys(KeyStore):
-    """A bond is stored under NimBLE's key, and in about as many bytes."""
+    """A bond is stored as NimBLE does it: a record for each side, under the peer's address."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
 
     async def get(self, name: str) -> PairingKeys | None:
-        value = await self._context.ask(_GET_SECRET, _PEER_KEYS, 0, _key(name))
-        if not value:
-            return None
-        keys = PairingKeys()
-        for at in range(0, len(value), 28):
-            which, authenticated, ediv = value[at], value[at + 1], value[at + 2 : at + 4]
-            rand, secret = value[at + 4 : at + 12], value[at + 12 : at + 28]
-            key = PairingKeys.Key(secret, bool(authenticated), int.from_bytes(ediv), rand)
-            setattr(keys, _KEY_NAMES[which], key)
+        keys = None
+        for kind, legacy_name in _KINDS.items():
+            if value := await self._context.ask(_GET_SECRET, kind, 0, _key(name)):
+                _, _, ediv, rand, secret, is_sc, authenticated = _RECORD.unpack(value)
+                keys = keys or PairingKeys()
+                key = PairingKeys.Key(secret, authenticated, ediv, rand)
+                setattr(keys, "ltk" if is_sc else legacy_name, key)
         return keys
 
     async def update(self, name: str, keys: PairingKeys) -> None:
-        value = b""
-        for which, key in enumerate(getattr(keys, key_name) for key_name in _KEY_NAMES):
-            if key and key.value:
-                value += bytes((which, key.authenticated)) + (key.ediv or 0).to_bytes(2)
-                value += (key.rand or bytes(8)) + key.value
-        await self._context.ask(_SET_SECRET, _PEER_KEYS, _key(name), value)
+        for kind, legacy_name in _KINDS.items():
+            if (key := keys.ltk or getattr(keys, legacy_name)) and key.value:
+                secret = (key.ediv or 0, key.rand or bytes(8), key.value)
+                value = _RECORD.pack(_key(name), 16, *secret, bool(keys.ltk), key.authenticated)
+                self._context.tell(_SET_SECRET, kind, _key(name), value)
 
     async def delete(self, name: str) -> None:
-        await self._context.ask(_SET_SECRET, _PEER_KEYS, _key(name), None)
+        for kind in _KINDS:
+            await self._context.ask(_SET_SECRET, kind, _key(name), None)
 
 
 def _key(name: str) -> bytes:

@@ -1,6 +1,7 @@
 """Lends CPython what the firmware needs of MicroPython. A plain folder stands in for the flash."""
 
 import asyncio
+import gc
 import os
 import selectors
 import sys
@@ -43,6 +44,10 @@ def _statvfs(path: str) -> tuple[int, ...]:
     return _BLOCK, _BLOCK, _BLOCKS, _BLOCKS - used
 
 
+def _print_exception(error: BaseException, file: Any = None) -> None:
+    traceback.print_exception(error, file=file)
+
+
 def _run(main: Coroutine[Any, Any, None]) -> None:
     _Loop().run_until_complete(main)
 
@@ -51,7 +56,8 @@ def mount(path: str) -> None:
     os.chdir(path)
     sys.modules["cryptolib"] = cpython_cryptolib
     vars(os).update(rename=os.replace, statvfs=_statvfs)
-    vars(sys).update(print_exception=traceback.print_exception)
+    vars(sys).update(print_exception=_print_exception)
+    vars(gc).update(mem_free=lambda: 0)
 
 
 def use_virtual_time() -> None:

@@ -19,7 +19,7 @@ _IRQ_WRITE, _IRQ_READ_REQUEST, _IRQ_GET_SECRET, _IRQ_SET_SECRET = 3, 4, 29, 30
 _OWN_IDENTITY = (10, b"irk")
 _DEFAULT_BUFFER = 20
 _FORWARDED = (
-    "gap_advertise gap_scan gap_connect gap_disconnect gap_pair gap_passkey gattc_exchange_mtu "
+    "gap_scan gap_connect gap_disconnect gap_pair gap_passkey gattc_exchange_mtu "
     "gattc_discover_services gattc_discover_characteristics gattc_discover_descriptors "
     "gattc_read gattc_write"
 )
@@ -76,6 +76,11 @@ class _Stack:
     def config(self, **settings: "Any") -> None:
         for name, value in settings.items():
             self._call("configure", name, value)
+
+    def gap_advertise(
+        self, interval_us: int | None, adv_data: bytes | None = None, resp_data: bytes | None = None
+    ) -> None:
+        self._call("gap_advertise", interval_us, adv_data, resp_data)
 
     def gatts_register_services(self, services: "Any") -> "Any":
         handles = self._call("gatts_register_services", services)

@@ -1,35 +1,105 @@
-"""As much of the ESP32's `machine` as the firmware uses."""
+"""As much of the ESP32's `machine` as the firmware uses, wired as board.json says."""
+
+import json
 
 import wire
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = 1, 2, 3, 4
+PIN_WAKE, TIMER_WAKE = 2, 4
 _RTC_MEMORY_BYTES = 2048
+
+try:
+    with open("board.json") as _file:
+        wiring: "dict[str, Any]" = json.load(_file)
+except (OSError, ValueError):
+    wiring = {}
+wake_on_button = False
 
 
 class Pin:
-    OUT = 3
+    IN, OUT = 1, 3
+    PULL_DOWN, PULL_UP = 1, 2
 
-    def __init__(self, number: int, mode: int, value: int = 0) -> None:
-        self._number = number
-        self.value(value)
+    def __init__(self, number: int, mode: int = -1, pull: int | None = None, **more: int) -> None:
+        self.number = number
+        self.init(mode, **more)
 
-    def value(self, level: int) -> None:
-        wire.call("pin", self._number, level)
+    def init(self, mode: int = -1, value: int | None = None, hold: int = False) -> None:
+        if value is not None:
+            self.value(value)
+
+    def value(self, level: int | None = None) -> int | None:
+        if level is not None:
+            wire.tell("pin", self.number, level)
+            return None
+        return int(self.is_button() and wire.pressed == wiring["button"]["active_high"])
+
+    def irq(self, handler: "Callable[[Pin], None]") -> None:
+        if self.is_button():
+            wire.on_button = lambda: handler(self)
+
+    def is_button(self) -> bool:
+        return bool(self.number == wiring.get("button", {}).get("pin"))
+
+
+class PWM:
+    """A tone shows as its frequency, in place of the pin's level."""
+
+    def __init__(self, pin: Pin, freq: int, duty_u16: int) -> None:
+        pin.value(freq)
+
+    def deinit(self) -> None:
+        pass
+
+
+class ADC:
+    ATTN_11DB = 3
+
+    def __init__(self, pin: Pin, atten: int) -> None:
+        battery = wiring.get("battery", {})
+        self._divider: float = battery["divider"] if battery.get("pin") == pin.number else 0
+
+    def read_uv(self) -> int:
+        return int(1000 * wire.battery_mv / self._divider) if self._divider else 0
+
+
+class WDT:
+    def __init__(self, timeout: int) -> None:
+        self._timeout_ms = timeout
+        self.feed()
+
+    def feed(self) -> None:
+        wire.tell("watchdog", self._timeout_ms)
 
 
 class RTC:
     def memory(self, data: bytes | None = None) -> bytes | None:
         if data is None:
-            return bytes.fromhex(wire.call("rtc_memory", None))
+            return bytes.fromhex(wire.call("rtc_memory"))
         if len(data) > _RTC_MEMORY_BYTES:
             raise ValueError("buffer too long")
-        wire.call("rtc_memory", data.hex())
+        wire.tell("keep", data.hex())
         return None
 
 
 def reset_cause() -> int:
-    cause: int = wire.call("reset_cause")
+    cause: int = wire.boot["cause"]
     return cause
+
+
+def wake_reason() -> int:
+    reason: int = wire.boot["woken_by"]
+    return reason
 
 
 def reset() -> None:
     wire.call("reset")
+
+
+def deepsleep(duration_ms: int) -> None:
+    wire.call("deep_sleep", duration_ms, wake_on_button)

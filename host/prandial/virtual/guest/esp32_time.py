@@ -3,7 +3,8 @@
 import wire
 
 _PERIOD = 1 << 30
-_rtc_at_boot_ms: int = wire.call("rtc_ms")
+_rtc_at_boot_ms: int = wire.boot["rtc_ms"]
+_ticks_at_boot_ms: int = wire.boot["ticks_ms"]
 
 
 def time() -> int:
@@ -11,7 +12,7 @@ def time() -> int:
 
 
 def ticks_ms() -> int:
-    return wire.uptime_ms % _PERIOD
+    return (_ticks_at_boot_ms + wire.uptime_ms) % _PERIOD
 
 
 def ticks_add(ticks: int, delta: int) -> int:

@@ -11,6 +11,17 @@ else:
     import cpython_port as port
 
 
+class _StandIn:
+    """Imported at its first use, as a module that is built into a board costs no heap before."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> object:
+        module = sys.modules[self._name] = __import__("esp32_" + self._name)
+        return getattr(module, attribute)
+
+
 def _copy_in(files: dict[str, str]) -> None:
     """What a user would copy over USB."""
     for name, text in files.items():
@@ -18,16 +29,20 @@ def _copy_in(files: dict[str, str]) -> None:
             file.write(text)
 
 
-def _start() -> None:
+def _prepare() -> str:
     plan = wire.call("plan")
     sys.path.extend(plan["path"])
     port.mount(plan["flash"])
     port.use_virtual_time()
     _copy_in(plan["files"])
+    wire.boot = plan["boot"]
+    modules: dict[str, object] = sys.modules  # type: ignore[assignment]
+    for name in plan["stand_ins"]:
+        modules[name] = _StandIn(name)
     for name in ("time", "machine", "bluetooth"):
         sys.modules[name] = __import__("esp32_" + name)
     wire.wait(0)
-    __import__(plan["main"])
+    return str(plan["main"])
 
 
-_start()
+__import__(_prepare())

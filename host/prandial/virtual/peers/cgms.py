@@ -2,22 +2,29 @@
 
 import asyncio
 import binascii
+import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from bumble import att, gatt
 from bumble.device import Connection
 from bumble.keys import MemoryKeyStore
 from bumble.pairing import PairingDelegate
 
-from prandial.virtual.air import Air
+from prandial.progress import Progress
 from prandial.virtual.node import Node
+from prandial.virtual.peers.peer import Peer, Reading
+from prandial.virtual.world import World
 
 NAME = "SIM-CGM-0001"
 PIN = 402913
 SESSION_MINUTES = 14 * 1440
 _ADDRESS = "F0:00:00:00:00:02"
+_WARM_UP_S = 600  # from a session's start to its first reading
+_OFF_AIR_S = 3600  # through a longer gap, the sensor is off the air
+_SETTLE_S = 120
 _RECORD_S = 0.0075  # one record a connection interval
 _BELOW_RANGE, _ABOVE_RANGE = 0x400000, 0x800000
 _PROPERTIES = gatt.Characteristic.Properties
@@ -43,14 +50,20 @@ class _ShowsPin(PairingDelegate):
         return PIN
 
 
-class CgmsSensor:
-    def __init__(self, air: Air, *, crc: bool = True, name: str = NAME) -> None:
-        self.node = Node(air, name, _ADDRESS, MemoryKeyStore())
+class CgmsSensor(Peer):
+    HISTORY_S = 60 * SESSION_MINUTES
+    TIME_ERROR_S = 3
+    SKIPS = "each falls in the same minute as the one before, and a sensor takes one a minute"
+
+    def __init__(
+        self, world: World, *, crc: bool = True, name: str = NAME, address: str = _ADDRESS
+    ) -> None:
+        super().__init__(world)
+        self.node = Node(world.air, name, address, MemoryKeyStore())
         self.history: dict[int, bytes] = {}  # this session's records, by minute
         self.writes: list[bytes] = []  # everything that a collector has asked of it
         self.newest_first = False
         self.session_minutes = SESSION_MINUTES
-        self.on_air: Callable[[bytes], bytes | None] = lambda data: data  # may damage or lose
         self._crc, self._name = crc, name
         self.started_at = 0.0
         self._in_range = True
@@ -77,10 +90,40 @@ class CgmsSensor:
         self.node.pair_with(lambda _: _ShowsPin())
         self.node.on(self.node.EVENT_CONNECTION, self._on_connection)
 
+    def settings(self) -> dict[str, Any]:
+        return {"source": "cgms", "sensor_name": NAME, "sensor_pin": str(PIN)}
+
     async def start(self) -> None:
         await self.node.power_on()
         self.new_session()
         await self._advertise()
+
+    async def play(self, readings: Sequence[Reading], progress: Progress) -> None:
+        wait_until = self.world.wait_until
+        started = last = -math.inf
+        for index, (time, mgdl, flag) in enumerate(readings):
+            if index and time - last > _OFF_AIR_S:
+                await wait_until(last + _OFF_AIR_S / 2)
+                await self.set_in_range(False)
+                await wait_until(time - _WARM_UP_S - 60)
+                await self.set_in_range(True)
+            if time - started > 60 * SESSION_MINUTES:
+                # The bridge gets a minute to take the old session's last reading.
+                started = time - min(_WARM_UP_S, max(time - last - 60, 0) // 60 * 60)
+                await wait_until(started)
+                self.new_session()
+            due = started + 60 * round((time - started) / 60)  # the service counts whole minutes
+            if due > last:
+                await wait_until(due)
+                await self.measure(mgdl, flag)
+                self.sent.append(Reading(due, mgdl, flag))
+                last = due
+            progress(index + 1, len(readings))
+        await asyncio.sleep(_SETTLE_S)
+
+    def can_be_missed(self, seconds: float) -> bool:
+        """A session's records go with it."""
+        return 30 <= self.minute() < self.session_minutes - seconds / 60
 
     def new_session(self) -> None:
         self.started_at = asyncio.get_running_loop().time()
@@ -157,8 +200,8 @@ class CgmsSensor:
         connection.on(connection.EVENT_DISCONNECTION, lost)
 
     async def _notify(self, connection: Connection, record: bytes) -> None:
-        if self.node.security(connection).authenticated and (sent := self.on_air(record)):
-            await self.node.notify_subscriber(connection, self._measurement, sent)
+        for packet in self.on_air(record) if self.node.security(connection).authenticated else ():
+            await self.node.notify_subscriber(connection, self._measurement, packet)
 
     def _on_request(self, connection: Connection, request: bytes) -> None:
         if self._report and not self._report.done():

@@ -41,5 +41,9 @@ class Peer(ABC):
     async def set_in_range(self, in_range: bool) -> None:
         """Out of range it goes on measuring, and any link is lost."""
 
+    def can_be_missed(self, seconds: float) -> bool:
+        """Whether an outage this long, from now, lies within what it can back-fill."""
+        return not self.HISTORY_S or seconds <= self.HISTORY_S / 2
+
     def close(self) -> None:  # noqa: B027 (most have nothing to free)
         """Free whatever it holds outside the virtual world."""

@@ -1,0 +1,67 @@
+"""What a laptop can do besides reading the journal. A refusal is a ValueError that says why."""
+
+import asyncio
+import gc
+import json
+
+from bridge import wiping
+from bridge.parts import Parts
+from prandial_core import records, settings
+from prandial_core.crc import crc16
+
+_NEED_RESTART = ("source", "slot", "detectors")  # as do all that are not public
+_WEARERS_DATA = (records.READING, records.DETECTION, records.ANSWER)
+
+
+class Control:
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+
+    def status(self) -> bytes:
+        parts = self._parts
+        state, clock, journal = parts.state, parts.clock, parts.journal
+        has_reading = state.last_time >= 0
+        is_timed = has_reading and not clock.adrift
+        gc.collect()
+        values = {
+            "board": parts.board.name,
+            "battery_percent": parts.battery.percent(),
+            "last_tenths": state.last_tenths if has_reading else None,
+            "last_age_s": max(clock.now() - state.last_time, 0) if is_timed else None,
+            "utc": clock.utc(),
+            "journal_percent": journal.unsynced_percent(),
+            "dropped": journal.dropped,
+            "lost": parts.kept.values.get("lost"),
+            "problem": parts.config.problem,
+            "pairing_open": parts.access.is_open(),
+            "heap_free": gc.mem_free(),
+            "settings": settings.public(parts.config.values),
+        }
+        return json.dumps(values, separators=(",", ":")).encode()
+
+    def configure(self, text: bytes, crc: int) -> None:
+        parts = self._parts
+        try:
+            patch = json.loads(text) if crc16(text) == crc else None
+        except ValueError:
+            patch = None
+        if not isinstance(patch, dict):
+            raise ValueError("the settings arrived damaged")
+        config, before, was_faulty = parts.config, parts.config.values, parts.config.problem
+        config.change(patch)
+        changed = [key for key in patch if before.get(key) != config.values.get(key)]
+        if was_faulty or any(
+            key in _NEED_RESTART or key not in settings.DEFAULTS for key in changed
+        ):
+            parts.power.memory.clear()
+            parts.kept.values.pop("lost", None)
+            asyncio.create_task(parts.power.restart())  # noqa: RUF006 (the loop holds its tasks)
+        else:
+            parts.monitor.log_settings()
+
+    def wipe(self, force: bool) -> None:
+        journal = self._parts.journal
+        if not force and any(one.kind in _WEARERS_DATA for one in journal.read(journal.committed)):
+            raise ValueError("it holds data that has not been synced")
+        wiping.begin()
+        asyncio.create_task(self._parts.power.restart())  # noqa: RUF006

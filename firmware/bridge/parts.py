@@ -1,0 +1,43 @@
+"""Everything that a source, the button and the laptop's requests work with."""
+
+import bluetooth
+
+from bridge.access import Access
+from bridge.alarms import Alarms
+from bridge.alerts import Alerts
+from bridge.battery import Battery
+from bridge.board import Board
+from bridge.bonds import Bonds
+from bridge.clock import Clock
+from bridge.config import Config
+from bridge.journal import Journal
+from bridge.monitor import Monitor
+from bridge.peripheral import Peripheral
+from bridge.power import Power
+from bridge.radio import Radio
+from bridge.recovery import recover
+from bridge.retained import Retained
+from bridge.state import State
+
+
+class Parts:
+    def __init__(self, board: Board, kept: Retained) -> None:
+        self.board, self.kept = board, kept
+        self.power = power = Power(board, kept, self._snapshot)
+        self.config = config = Config()
+        # After deep sleep the snapshot stands in for reading the journal, which takes seconds.
+        snapshot = power.snapshot
+        self.journal = journal = Journal(board.journal_bytes, snapshot and snapshot[0])
+        self.state = state = State.restored(snapshot[1]) if snapshot else recover(journal)
+        power.snapshot = None
+        self.clock = clock = Clock(journal, state, kept, woke=bool(snapshot))
+        self.alerts = Alerts(board, power)
+        self.battery = Battery(board)
+        self.monitor = Monitor(journal, clock, config, state, kept, self.alerts.play)
+        self.alarms = Alarms(self)
+        self.radio = Radio(bluetooth.BLE(), Bonds())
+        self.access = Access(clock, kept, self.radio.bonds, power)
+        self.peripheral = Peripheral(self.radio, self.access, power, journal.bridge_id)
+
+    def _snapshot(self) -> list[object]:
+        return [self.journal.end(), self.state.snapshot()]

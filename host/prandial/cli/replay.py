@@ -1,0 +1,110 @@
+"""The commands that play a recording through the virtual bridge."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from prandial.cli.output import progress_bars, say
+from prandial.cli.reach import AsJson, StudyFolder, need_virtual_extra
+from prandial.cli.results import raise_concerns, summary
+from prandial.errors import InputError
+from prandial_core.settings import SOURCES
+
+if TYPE_CHECKING:
+    from prandial.recording import Recording
+    from prandial.study import Study
+    from prandial.virtual.replay import Replay
+
+
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="For the study and the report.")] = Path(
+        "demo"
+    ),
+) -> None:
+    """Run the whole path on a simulated participant."""
+    from prandial.report import write_report
+    from prandial.simulation.demo import demo_participant
+    from prandial.study import Study
+
+    recording, study = demo_participant(), Study(out / "study", create=True)
+    if set(study.participants()) - {recording.participant}:
+        raise InputError(f"{study.folder} is a study of other people: choose another --out")
+    say(f"{recording.participant} is a simulated participant.")
+    _show_replay(recording, _replay(recording, study, None), as_json=False)
+    print(f"Study: {study.folder}")
+    print(f"Report: {write_report(study.recordings(), out / 'report')}")
+
+
+def replay(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A participant folder.")],
+    study: StudyFolder,
+    source: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(SOURCES)}.")] = "cgms",
+    faults: Annotated[
+        int | None,
+        Option(metavar="SEED", help="Cut power, drop links, damage packets and kill syncs."),
+    ] = None,
+    participant: Annotated[
+        str | None, Option(metavar="ID", help="File under this ID, not the folder's name.")
+    ] = None,
+    virtual: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the virtual bridge in this folder.")
+    ] = None,
+    no_sync: Annotated[
+        bool, Option("--no-sync", help="Leave the readings on the bridge, for `sync --virtual`.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Play a participant's glucose through a simulated source, the firmware and a sync."""
+    need_virtual_extra()
+    from prandial.inputs import read
+    from prandial.study import Study
+    from prandial.virtual.replay import check_source
+
+    check_source(source)
+    if no_sync and virtual is None:
+        raise InputError("--no-sync needs --virtual DIR, or the readings would go with the bridge")
+    recording = read(folder)
+    if participant is not None:
+        recording = replace(recording, participant=participant)
+    how = {"source": source, "faults": faults, "then_sync": not no_sync}
+    result = _replay(recording, Study(study, create=True), virtual, **how)
+    _show_replay(recording, result, as_json)
+
+
+def _replay(recording: "Recording", study: "Study", kept: Path | None, **how: Any) -> "Replay":
+    need_virtual_extra()
+    from tempfile import TemporaryDirectory
+
+    from prandial.virtual.replay import replay
+
+    with ExitStack() as stack:
+        folder = kept or Path(stack.enter_context(TemporaryDirectory(prefix="prandial-")))
+        wear, synced = stack.enter_context(progress_bars("Wearing the bridge", "Syncing"))
+        return replay(recording, study, folder, on_wear=wear, on_sync=synced, **how)
+
+
+def _show_replay(recording: "Recording", result: "Replay", as_json: bool) -> None:
+    synced = summary(result.synced) if result.synced else {}
+    stored, alerts = synced.pop("readings", 0), synced.pop("alerts", 0)
+    disagreements = synced.pop("disagreements", 0)
+    if as_json:
+        head = {"sent": len(result.sent), "stored": stored, "alerts": alerts}
+        tail: dict[str, Any] = {"participant": recording.participant}
+        tail |= {"notifications": result.notifications}
+        middle = {"disagreements": disagreements, "interpreter": result.interpreter}
+        tail |= {"faults": result.faults, "awake_share": round(result.awake_share, 4)}
+        print(json.dumps(head | middle | tail | synced))
+    else:
+        print(f"The firmware ran on {result.interpreter}, over a virtual radio.")
+        print(
+            f"{recording.participant}: {len(result.sent)} readings sent, {stored} stored in the study."
+        )
+        if result.faults:
+            print(f"Faults: {', '.join(f'{n} {name}' for name, n in result.faults.items())}.")
+        if result.synced:
+            print(f"{alerts} alerts; {disagreements} disagreements between bridge and laptop.")
+    raise_concerns([result.synced] if result.synced else [])

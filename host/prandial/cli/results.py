@@ -1,0 +1,107 @@
+"""What the bridge's commands print."""
+
+import json
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from prandial.errors import BridgeError, warn
+
+if TYPE_CHECKING:
+    from prandial.device.control import Status
+    from prandial.device.sync import SyncResult
+
+_SHOWN = 5
+
+
+def summary(result: "SyncResult") -> dict[str, Any]:
+    counts = {
+        key: len(value) if isinstance(value, list) else value
+        for key, value in asdict(result.agreement).items()
+    }
+    return {
+        "participant": result.participant,
+        "bridge": result.bridge,
+        **counts,
+        "undated_readings": result.undated,
+        "battery_percent": result.status and result.status.battery_percent,
+        "finished": result.failure is None,
+    }
+
+
+def raise_concerns(results: "list[SyncResult]") -> None:
+    for result in results:
+        who, agreement = f"{result.participant} ({result.bridge})", result.agreement
+        for disagreement in agreement.disagreements[:_SHOWN]:
+            warn(f"{who}: {disagreement}")
+        if agreement.lost_records:
+            warn(
+                f"{who}: up to {agreement.lost_records} records were no longer on the bridge, "
+                f"which leaves {agreement.unchecked_readings} readings unchecked"
+            )
+        if agreement.crashes:
+            causes = "; ".join(list(dict.fromkeys(agreement.crashes))[:_SHOWN])
+            warn(f"{who}: the bridge crashed {len(agreement.crashes)} times: {causes}")
+        waiting = result.status.dropped_readings if result.status else 0
+        if dropped := agreement.dropped_readings + waiting:
+            warn(
+                f"{who}: its journal was full and turned away {dropped} readings. "
+                "Those that the source can back-fill come with the next sync"
+            )
+        if result.status and result.status.problem:
+            warn(f"{who}: {result.status.problem}")
+    failures = [f"bridge {one.bridge}: {one.failure}" for one in results if one.failure]
+    if failures:
+        raise BridgeError(
+            f"the sync did not finish, and what arrived is kept. {'; '.join(failures)}"
+        )
+
+
+def show_status(status: "Status", as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(asdict(status)))
+        return
+    battery, error_s = status.battery_percent, status.clock_error_s
+    full = f"; {status.dropped_readings} readings turned away" if status.dropped_readings else ""
+    lines = {
+        "Bridge": f"{status.bridge} ({status.board})",
+        "Participant": status.participant or "none yet",
+        "Battery": "not measured" if battery is None else f"about {battery} %",
+        "Last reading": _last_reading(status),
+        "Unsynced": f"{status.unsynced_records} records, {status.journal_percent} % full{full}",
+        "Clock error": "unknown until the next sync" if error_s is None else f"{error_s:+} s",
+        "Pairing window": "open" if status.pairing_open else "closed",
+        **_settings(status.settings),
+    }
+    if status.problem:
+        lines["Problem"] = status.problem
+    for label, text in lines.items():
+        print(f"{label:16}{text}")
+
+
+def _last_reading(status: "Status") -> str:
+    if status.last_reading_mgdl is None:
+        return "none yet"
+    age_s = status.last_reading_age_s
+    when = "before it lost power" if age_s is None else f"{age_s // 60} minutes ago"
+    return f"{status.last_reading_mgdl:.0f} mg/dL, {when}"
+
+
+def _settings(values: dict[str, Any]) -> dict[str, str]:
+    source = values["source"] or "none"
+    source += f", in the {values['slot']} slot" if values["slot"] else ""
+    alarms = {
+        f"below {values['low_mgdl']} mg/dL": values["low_mgdl"],
+        f"above {values['high_mgdl']} mg/dL": values["high_mgdl"],
+        f"{values['no_data_minutes']} minutes without data": values["no_data_minutes"],
+    }
+    detector = values["alert_detector"].replace("any", "any detector")
+    named = "".join(f"; {name} set to {one}" for name, one in values["detectors"].items())
+    quiet = "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in values["quiet_hours"])
+    return {
+        "Source": source + (", repaired over Wi-Fi" if values["repair"] else ""),
+        "Time zone": values["timezone"] or "not set",
+        "Meal alerts": ("none: blinded" if values["blinded"] else f"by {detector}") + named,
+        "Alarms": ", ".join(text for text, is_on in alarms.items() if is_on) or "off",
+        "Quiet hours": quiet or "none",
+        "Snooze": f"{values['snooze_minutes']} minutes",
+    }

@@ -1,0 +1,141 @@
+"""Status, settings and wiping, for a bridge that this computer is paired with."""
+
+from collections.abc import AsyncIterator, Collection, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from prandial.clock import Clock, zone_named
+from prandial.device.adapter import Adapter, find_one
+from prandial.device.link import Link, LinkLostError, NotPairedError, RefusedError, connect
+from prandial.device.zones import zone_settings
+from prandial.errors import BridgeError, InputError
+from prandial_core import settings
+from prandial_core.sync_protocol import Info, bridge_name
+
+_LOSSES = {
+    1: "the link dropped",
+    2: "it stopped answering",
+    3: "it did not accept the PIN, ID or secret",
+    4: "it refused a request",
+    5: "it lacks part of its protocol",
+    6: "its data arrives damaged",
+    7: "it needs pairing: hold the bridge's button until it stutters",
+    8: "there is no Wi-Fi",
+    9: "its certificate could not be verified",
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    """None stands for what the bridge cannot know."""
+
+    bridge: str
+    participant: str
+    board: str
+    battery_percent: int | None
+    last_reading_mgdl: float | None
+    last_reading_age_s: int | None
+    unsynced_records: int
+    journal_percent: int  # of its room, taken by what is not synced
+    dropped_readings: int  # since the journal filled
+    clock_error_s: int | None  # how far it is ahead of this computer
+    problem: str
+    pairing_open: bool
+    heap_free: int
+    settings: dict[str, Any]
+
+
+async def read_status(link: Link, info: Info, adapter: Adapter) -> Status:
+    said = await link.status()
+    problem = f"its settings are faulty: {said['problem']}" if said["problem"] else ""
+    if not problem and not said["settings"]["source"]:
+        problem = "it has no source: set one with `prandial configure`"
+    elif not problem and said["lost"]:
+        problem = f"its source is lost: {_LOSSES.get(said['lost'], 'for an unknown reason')}"
+    return Status(
+        bridge=bridge_name(info.bridge_id),
+        participant=said["settings"].pop("participant"),
+        board=said["board"],
+        battery_percent=said["battery_percent"],
+        last_reading_mgdl=None if said["last_tenths"] is None else said["last_tenths"] / 10,
+        last_reading_age_s=said["last_age_s"],
+        unsynced_records=info.next_seq - info.committed,
+        journal_percent=said["journal_percent"],
+        dropped_readings=said["dropped"],
+        clock_error_s=None if said["utc"] is None else said["utc"] - int(adapter.now()),
+        problem=problem,
+        pairing_open=said["pairing_open"],
+        heap_free=said["heap_free"],
+        settings=said["settings"],
+    )
+
+
+async def status(
+    adapter: Adapter, name: str | None = None, *, among: Collection[str] = (), wait: bool = False
+) -> Status:
+    async with _reach(adapter, name, among, wait) as (link, info):
+        return await read_status(link, info, adapter)
+
+
+def check_settings(changes: Mapping[str, Any]) -> None:
+    """Each on its own, before the radio is touched. The bridge checks how they fit together."""
+    for key, value in changes.items():
+        if value is not None and (fault := settings.fault(key, value)):
+            raise InputError(f"{key} {fault}")
+
+
+async def configure(
+    adapter: Adapter,
+    changes: Mapping[str, Any],
+    name: str | None = None,
+    *,
+    zone: str | None = None,
+    among: Collection[str] = (),
+    wait: bool = False,
+) -> Status:
+    """Settings that are not named stay as they are, and None takes one back to its default."""
+    check_settings(changes)
+    if zone is not None:
+        changes = {**changes, **zone_settings(Clock(zone=zone_named(zone).key), adapter.now())}
+    async with _reach(adapter, name, among, wait) as (link, info):
+        if changes:
+            await link.configure(changes)
+        return await read_status(link, info, adapter)
+
+
+async def wipe(
+    adapter: Adapter,
+    name: str | None = None,
+    *,
+    among: Collection[str] = (),
+    wait: bool = False,
+    force: bool = False,
+) -> Status:
+    """Returns what the bridge was."""
+    async with _reach(adapter, name, among, wait) as (link, info):
+        before = await read_status(link, info, adapter)
+        try:
+            await link.wipe(force)
+        except RefusedError as error:
+            raise BridgeError(
+                f"bridge {before.bridge} was not wiped, because {error.reason}. "
+                "Run `prandial sync` first, or give up that data with --force"
+            ) from None
+        return before
+
+
+@asynccontextmanager
+async def _reach(
+    adapter: Adapter, name: str | None, among: Collection[str], wait: bool
+) -> AsyncIterator[tuple[Link, Info]]:
+    name, device = await find_one(adapter, name, among, wait)
+    try:
+        async with connect(adapter, device) as reached:
+            yield reached
+    except NotPairedError as error:
+        raise BridgeError(f"bridge {name}: {error}. Run `prandial pair` with --port") from error
+    except LinkLostError as error:
+        raise BridgeError(
+            f"the link to bridge {name} failed ({error}). Bring it nearer and try again"
+        ) from error
