@@ -48,7 +48,7 @@ class Alarms:
                 parts.monitor.event(records.ALARM, alarm)
                 parts.alerts.play(records.ALARMS[alarm])
 
-    def _conditions(self, now: int) -> tuple[bool, ...]:
+    def _conditions(self, now: int) -> tuple[object, ...]:
         parts = self._parts
         state, config = parts.state, parts.config
         low, high, minutes = config["low_mgdl"], config["high_mgdl"], config["no_data_minutes"]

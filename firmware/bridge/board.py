@@ -19,7 +19,7 @@ class Board:
             raise ValueError("board.json is missing: install the firmware with `prandial flash`")
         self.name: str = values.get("name", "")
         self.journal_bytes: int = values["journal_bytes"]
-        pin = machine.Pin
+        pin: Any = machine.Pin  # the stubs lack `hold`
 
         alert = values["alert"]
         self._alert_level = 1 if alert["active_high"] else 0

@@ -25,7 +25,7 @@ class Bonds:
             (kind, bytes.fromhex(key)): bytes.fromhex(value)
             for kind, key, value in stored.get("secrets", [])
         }
-        self._roles = [(bytes.fromhex(key), role) for key, role in stored.get("roles", [])]
+        self._roles = [(bytes.fromhex(key), int(role)) for key, role in stored.get("roles", [])]
         self._staged: dict[tuple[int, bytes], bytes | None] = {}
         self.is_unsaved = False
         self.changed = asyncio.ThreadSafeFlag()

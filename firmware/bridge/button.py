@@ -11,10 +11,9 @@ A press that wakes the bridge is over before the firmware runs, so it does nothi
 """
 
 import asyncio
-import time
 
 from bridge.parts import Parts
-from bridge.power import ATTENDED_S
+from bridge.power import ATTENDED_S, since_boot_ms
 from prandial_core import records
 from prandial_core.portable import const
 
@@ -36,7 +35,7 @@ class Button:
         power = self._parts.power
         if power.woken_by_button:
             # It has been down since before the boot, if it is down still.
-            await self._hold(time.ticks_ms() if self._board.is_pressed() else 0)
+            await self._hold(since_boot_ms() if self._board.is_pressed() else 0)
             self._parts.alerts.play("heard")
         while True:
             await self._moved.wait()

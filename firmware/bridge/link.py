@@ -36,7 +36,6 @@ _IRQ_NOTIFY = const(18)
 _IRQ_INDICATE = const(19)
 _IRQ_MTU_EXCHANGED = const(21)
 _IRQ_ENCRYPTION = const(28)
-_IRQ_PASSKEY = const(31)
 _IRQS_DONE = (10, 12, 14, 16, 17)  # each ends with a status
 _PASSKEY_INPUT = const(2)
 _CCCD = const(0x2902)
@@ -44,6 +43,7 @@ _CCCD = const(0x2902)
 _SCAN_INTERVAL_US = const(300000)
 _SCAN_WINDOW_US = const(30000)
 _CONNECT_MS = const(10000)
+_POLL_MS = const(100)
 _KEYS_MS = const(20)  # the stack may store a new bond just after it reports the pairing
 _OPERATION_MS = const(30000)  # ATT's and the security manager's own limit
 
@@ -83,7 +83,7 @@ class Link:
                 await self._watch(lambda: self._found)
         finally:
             self._wanted = b""
-            self._ble.gap_scan(None)
+            self._ble.gap_scan(None)  # type: ignore[arg-type]  # the stub is wrong
         return self._found
 
     async def connect(self, peer: tuple[int, bytes], pin: int | None = None) -> None:
@@ -109,10 +109,13 @@ class Link:
         try:
             if not self._security:
                 self._call(self._ble.gap_pair, self._connection)
+            await self._enter_pin()
             await self._expect(lambda: self._security)
         finally:
             self._ble.config(io=DISPLAY_ONLY)
         encrypted, authenticated = self._security or (0, 0)
+        if not encrypted:  # a link that drops is first reported in this way too
+            await self.until(lambda: False, _POLL_MS)
         if not encrypted and self.is_bonded():  # the sensor has lost its half
             await self.forget()
             return await self.secure()
@@ -182,6 +185,16 @@ class Link:
         if not await self.until(done, _OPERATION_MS):
             raise LinkError(TIMED_OUT)
 
+    async def _enter_pin(self) -> None:
+        """MicroPython never tells a central that the PIN is wanted, so offer it until it is."""
+        for _ in range(0 if self._pin is None else _OPERATION_MS // _POLL_MS):
+            if await self.until(lambda: self._security, _POLL_MS):
+                return
+            try:
+                self._call(self._ble.gap_passkey, self._connection, _PASSKEY_INPUT, self._pin)
+            except LinkError:  # too early, which changes nothing in the stack
+                pass
+
     def _need_window(self) -> None:
         if not self._access.is_open():
             raise LinkError(WINDOW_CLOSED)
@@ -237,8 +250,6 @@ class Link:
             self._mtu_agreed = True
         elif event == _IRQ_ENCRYPTION:
             self._security = (data[1], data[2])
-        elif event == _IRQ_PASSKEY and data[1] == _PASSKEY_INPUT and self._pin is not None:
-            self._ble.gap_passkey(data[0], _PASSKEY_INPUT, self._pin)
 
 
 def _pick(found: "list[Any]", uuid: "Uuid") -> tuple[int, int]:

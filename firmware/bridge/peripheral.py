@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _IRQ_CONNECT = const(1)
 _IRQ_DISCONNECT = const(2)
+_IRQ_SENSOR_DISCONNECT = const(8)
 _IRQ_MTU_EXCHANGED = const(21)
 _IRQ_ENCRYPTION = const(28)
 _IRQ_PASSKEY = const(31)
@@ -41,8 +42,8 @@ _POLL_MS = const(1000)
 
 
 class Peer:
-    def __init__(self, key: bytes) -> None:
-        self.key = key
+    def __init__(self) -> None:
+        self.key = b""
         self.mtu = 23
         self.heard_at = time.ticks_ms()
         self.role = 0
@@ -53,10 +54,13 @@ class Peer:
 
 class Peripheral:
     def __init__(self, radio: Radio, access: Access, power: Power, bridge_id: bytes) -> None:
-        self._ble, self._bonds, self._access = radio.ble, radio.bonds, access
+        self._ble: Any = radio.ble  # the stubs have the wrong type for a handle
+        self._bonds, self._access = radio.bonds, access
         self._bridge_id = bridge_id
         self.name = protocol.bridge_name(bridge_id)
         self.peers: dict[int, Peer] = {}
+        # Some ESP-IDF releases report a link's encryption and MTU before the link itself.
+        self._early: dict[int, Peer] = {}
         self.sync_handles: tuple[int, ...] = ()
         self._advertisement = b""
         self._most_peers = 2  # of the stack's four links, so that the sensor always has one
@@ -139,7 +143,7 @@ class Peripheral:
             if self.peers.get(connection) is not peer:  # a handle is reused at once
                 return
             if peer.is_refused or is_idle:
-                self._ble.gap_disconnect(connection)  # type: ignore[arg-type]  # the stub is wrong
+                self._ble.gap_disconnect(connection)
             elif passkey is not None:
                 peer.has_passkey, peer.heard_at = True, time.ticks_ms()
                 self._ble.gap_passkey(connection, _PASSKEY_DISPLAY, passkey)
@@ -177,13 +181,16 @@ class Peripheral:
 
     def _on_event(self, event: int, data: "Any") -> None:
         if event == _IRQ_CONNECT:
-            self.peers[data[0]] = Peer(bond_key(data[1], data[2]))
+            peer = self.peers[data[0]] = self._early.pop(data[0], None) or Peer()
+            peer.key = bond_key(data[1], data[2])
             self._advertising = False
-        elif event == _IRQ_DISCONNECT:
-            if peer := self.peers.pop(data[0], None):
-                self._judge(peer)
-            self._advertising = False
-        elif event in _IRQS_OF_A_LINK and (peer := self.peers.get(data[0])):
+        elif event in (_IRQ_DISCONNECT, _IRQ_SENSOR_DISCONNECT):
+            self._early.pop(data[0], None)
+            if gone := self.peers.pop(data[0], None):
+                self._judge(gone)
+            self._advertising = self._advertising and event != _IRQ_DISCONNECT
+        elif event in _IRQS_OF_A_LINK:
+            peer = self.peers.get(data[0]) or self._early.setdefault(data[0], Peer())
             if event == _IRQ_MTU_EXCHANGED:
                 peer.mtu = data[1]
             elif event == _IRQ_ENCRYPTION:

@@ -21,6 +21,12 @@ _POLL_MS = const(250)
 _RESTART_PATIENCE_MS = const(5000)
 
 
+def since_boot_ms() -> int:
+    """Good only just after a boot, before the ticks can wrap."""
+    ticks: Any = time.ticks_ms()
+    return int(ticks)
+
+
 class Power:
     def __init__(self, board: Board, kept: Retained, snapshot: "Callable[[], Any]") -> None:
         self._board, self._kept, self._take_snapshot = board, kept, snapshot
@@ -30,7 +36,7 @@ class Power:
         left = kept.values.pop("snapshot", None)
         self.snapshot: Any = left if woke else None
         self.woken_by_button = woke and machine.wake_reason() != machine.TIMER_WAKE
-        self._boot_ms = min(time.ticks_ms(), _LONGEST_BOOT_MS) + _BOOT_MARGIN_MS
+        self._boot_ms = min(since_boot_ms(), _LONGEST_BOOT_MS) + _BOOT_MARGIN_MS
         self._awake_until = 0
         if self.woken_by_button or not woke:
             self.stay_awake(ATTENDED_S)

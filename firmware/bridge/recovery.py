@@ -23,10 +23,7 @@ def recover(journal: Journal) -> State:
             if runner := _runner(record):
                 state.runners.append(runner)
         elif record.kind == records.READING:
-            running = [] if fields[1] & records.DISPLAY_ONLY else state.runners
-            state.unlogged = [
-                one.detector.ID for one in running if one.feed(record.time, fields[0])
-            ]
+            state.unlogged = state.feed(record.time, fields[0], fields[1])
             state.unlogged_reading = (record.seq, record.time, fields[0])
         elif record.kind == records.DETECTION and fields[0] in state.unlogged:
             state.unlogged.remove(fields[0])

@@ -100,9 +100,8 @@ def _show_replay(recording: "Recording", result: "Replay", as_json: bool) -> Non
         print(json.dumps(head | middle | tail | synced))
     else:
         print(f"The firmware ran on {result.interpreter}, over a virtual radio.")
-        print(
-            f"{recording.participant}: {len(result.sent)} readings sent, {stored} stored in the study."
-        )
+        sent = len(result.sent)
+        print(f"{recording.participant}: {sent} readings sent, {stored} stored in the study.")
         if result.faults:
             print(f"Faults: {', '.join(f'{n} {name}' for name, n in result.faults.items())}.")
         if result.synced:

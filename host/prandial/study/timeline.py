@@ -2,7 +2,8 @@
 
 Bridge time is continuous within an era, which lasts from one power-on to the next. Each sync leaves
 an anchor that ties the era to the host's clock. An era without one borrows the anchors of the eras
-that shared a sensor session with it, and failing that its records have no date.
+that a source's clock joins it to, or else goes by the time that a phone or server told. Failing
+that, its records have no date.
 """
 
 from collections.abc import Sequence
@@ -20,8 +21,8 @@ from prandial_core.records import Record
 class _Era:
     first: int  # index of its first record
     adrift: bool
-    group: int  # eras that a sensor session joins count the same seconds
-    anchors: list[tuple[int, int]] = field(default_factory=list)  # (index, host time)
+    group: int  # eras that a source's clock joins count the same seconds
+    anchors: list[tuple[int, int, int]] = field(default_factory=list)  # index, time, whose
 
 
 def date(journal: Sequence[Record]) -> tuple[Floats, NDArray[np.int64]]:
@@ -34,12 +35,20 @@ def date(journal: Sequence[Record]) -> tuple[Floats, NDArray[np.int64]]:
     for number, (era, end) in enumerate(zip(eras, ends, strict=True)):
         span = slice(era.first, end)
         numbers[span] = number
-        anchors = era.anchors or [a for one in eras if one.group == era.group for a in one.anchors]
-        if anchors:
+        if anchors := _best_anchors(era, eras):
             at, host = np.array(anchors).T
             # Between anchors, the bridge's drift is spread evenly.
             dates[span] = np.rint(times[span] + np.interp(times[span], times[at], host - times[at]))
     return dates, numbers
+
+
+def _best_anchors(era: _Era, eras: list[_Era]) -> list[tuple[int, int]]:
+    joined = [anchor for one in eras if one.group == era.group for anchor in one.anchors]
+    for wanted in (records.BY_LAPTOP, records.BY_SOURCE):
+        for anchors in (era.anchors, joined):
+            if found := [(index, time) for index, time, by in anchors if by == wanted]:
+                return found
+    return []
 
 
 def _split(journal: Sequence[Record], times: Floats) -> list[_Era]:
@@ -58,8 +67,10 @@ def _split(journal: Sequence[Record], times: Floats) -> list[_Era]:
         elif record.kind == records.BOOT and record.fields()[1]:
             begin(index, True)
         elif record.kind == records.ANCHOR:
-            high, low, _ = record.fields()
-            eras[-1].anchors.append((index, high << 24 | low))
+            high, low, by = record.fields()
+            eras[-1].anchors.append((index, high << 24 | low, by))
+        elif record.kind == records.CLOCK_SLEW:
+            _spread(journal, times, eras[-1].first, index)
         elif record.kind == records.CLOCK_STEP:
             if not eras[-1].adrift:
                 begin(index, True)  # its BOOT was lost
@@ -68,4 +79,16 @@ def _split(journal: Sequence[Record], times: Floats) -> list[_Era]:
             eras[-1].adrift = False
             if rejoined:
                 eras[-1].group = session_group
+            session_group = eras[-1].group
     return eras
+
+
+def _spread(journal: Sequence[Record], times: Floats, first: int, slew: int) -> None:
+    """Take a drift out of what the bridge timed itself. Readings are on the source's clock."""
+    seconds, span_s = journal[slew].fields()
+    began = times[slew] - seconds - span_s
+    for index in range(slew - 1, first - 1, -1):
+        if journal[index].kind != records.READING:
+            if times[index] <= began:
+                return
+            times[index] += seconds * min((times[index] - began) / max(span_s, 1), 1)

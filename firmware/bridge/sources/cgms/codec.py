@@ -100,9 +100,10 @@ def report_request(first_minute: int) -> bytes:
     return bytes((REPORT, 3, 1)) + first_minute.to_bytes(2, "little")
 
 
-def answered_request(response: bytes) -> int | None:
-    """Which operation a RACP response ends."""
-    return response[2] if len(response) >= 4 and response[0] == 6 else None
+def racp_result(response: bytes) -> tuple[int, bool] | None:
+    """Which operation a RACP response ends, and whether it was done. No records counts as done."""
+    is_result = len(response) >= 4 and response[0] == 6
+    return (response[2], response[3] in (1, 6)) if is_result else None
 
 
 def _is_sound(data: bytes, length: int, needs_crc: bool) -> bool:

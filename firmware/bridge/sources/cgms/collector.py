@@ -10,7 +10,7 @@ import asyncio
 from bridge import files
 from bridge.link import Link, LinkError
 from bridge.parts import Parts
-from bridge.reasons import DAMAGED, TIMED_OUT
+from bridge.reasons import DAMAGED, REFUSED, TIMED_OUT
 from bridge.sources.cgms import codec
 from bridge.sources.cgms.inbox import Inbox
 from prandial_core import records
@@ -23,6 +23,7 @@ _SILENCE_MS = const(20 * 60000)
 _REPORT_IDLE_MS = const(30000)
 _POLL_MS = const(500)
 _TRIES = const(3)  # a record that is damaged every time is given up
+_LATER_TRIES = const(30)
 _ENOUGH_TURNED_AWAY = const(8)  # more than live records could account for
 _FIRST_RETRY_MS = const(1000)
 _LAST_RETRY_MS = const(60000)
@@ -36,6 +37,7 @@ async def run(parts: Parts) -> None:
     retry_ms = _FIRST_RETRY_MS
     failed = None  # passed over for a while, or another of the same name could hide the sensor
     while True:
+        newest = parts.state.sensed_time
         try:
             name = config["sensor_name"]
             peer = failed and await link.find(name, _SECOND_LOOK_MS, skip=(failed,))
@@ -47,11 +49,13 @@ async def run(parts: Parts) -> None:
             await link.enlarge_mtu()
             await collector.prepare()
             parts.monitor.connected()
-            failed, retry_ms = None, _FIRST_RETRY_MS
+            failed = None
             await collector.collect()
         except LinkError as error:
             parts.monitor.lost(error.args[0])
         link.close()
+        if parts.state.sensed_time != newest:  # a link that brought nothing is no reason to hurry
+            retry_ms = _FIRST_RETRY_MS
         await asyncio.sleep_ms(retry_ms)
         retry_ms = min(2 * retry_ms, _LAST_RETRY_MS)
 
@@ -66,8 +70,10 @@ class _Collector:
         self._usual_step = 5
         self._usual_lag_s: int | None = None
         self._is_behind = False  # the journal was full, and turned records away
+        self._owed: list[int] = []  # after a failed back-fill: its cursor, and the tries left
         self._annunciation = 0
         self._answered: int | None = None
+        self._is_done = False
         self._status_handle = self._racp_handle = 0
 
     async def prepare(self) -> None:
@@ -120,7 +126,7 @@ class _Collector:
             start += seconds
         self._monitor.event(records.SESSION_STARTED, start)
         files.save(_SESSION, {"version": 1, "start": start})
-        self._start, self._usual_lag_s = start, None
+        self._start, self._usual_lag_s, self._owed = start, None, []
         self._resume()
         return True
 
@@ -154,35 +160,55 @@ class _Collector:
 
     async def _back_fill(self) -> None:
         inbox = self._inbox
+        if self._owed:
+            inbox.cursor = self._owed[0]  # the monitor knows which of these it has
         while True:
             if self._can_catch_up():
                 self._is_behind = False
                 self._resume()
             elif inbox.overflowed():
                 inbox.restart(inbox.cursor)
-            await self._fetch()
+            self._account(await self._fetch())
             while inbox.oldest() is not None:
                 self._store(True)
                 await asyncio.sleep_ms(0)  # lets a sync or an alert go on
             if not inbox.overflowed():
                 return
 
-    async def _fetch(self) -> None:
+    def _account(self, is_fetched: bool) -> None:
+        """Live records go on past a back-fill that fails, and each brings another try at it."""
+        if is_fetched:
+            self._owed = []
+        elif not self._owed:
+            self._owed = [self._inbox.cursor, _LATER_TRIES]
+            self._monitor.event(records.BACK_FILL_FAILED, self._inbox.cursor + 1)
+        elif self._owed[1]:
+            self._owed[1] -= 1
+        else:
+            self._owed = []
+
+    async def _fetch(self) -> bool:
         inbox = self._inbox
         refused = 0
         for _ in range(_TRIES):
             refused, inbox.refused = refused + inbox.refused, 0
             await self._report(min(inbox.cursor + 1, 0xFFFF))
-            if not inbox.refused:
+            if self._is_done and not inbox.refused:
                 break
         refused, inbox.refused = refused + inbox.refused, 0
         if refused:
             self._monitor.event(records.PACKETS_REFUSED, refused)
+        return self._is_done
 
     async def _report(self, first_minute: int) -> None:
         link, inbox = self._link, self._inbox
-        self._answered, inbox.turned_away = None, 0
-        await link.write(self._racp_handle, codec.report_request(first_minute))
+        self._answered, self._is_done, inbox.turned_away = None, False, 0
+        try:
+            await link.write(self._racp_handle, codec.report_request(first_minute))
+        except LinkError as error:
+            if error.args[0] != REFUSED:
+                raise
+            return
         packets = -1
         while not await link.until(self._report_can_end, _REPORT_IDLE_MS):
             if inbox.packets == packets:
@@ -192,6 +218,7 @@ class _Collector:
             await link.write(self._racp_handle, codec.ABORT_REQUEST)
             if not await link.until(lambda: self._answered == codec.ABORT, _REPORT_IDLE_MS):
                 raise LinkError(TIMED_OUT)
+            self._is_done = True  # the inbox is full, which is all that was wanted
 
     def _report_can_end(self) -> bool:
         return self._answered == codec.REPORT or self._inbox.turned_away >= _ENOUGH_TURNED_AWAY
@@ -202,7 +229,7 @@ class _Collector:
         while True:
             await self._link.until(lambda: inbox.oldest() is not None or inbox.refused, _SILENCE_MS)
             minute = inbox.oldest()
-            if minute is None or inbox.refused or self._can_catch_up():
+            if minute is None or inbox.refused or self._owed or self._can_catch_up():
                 return
             late_s = self._clock.now() - self._start - 60 * minute
             if 2 * (minute - inbox.cursor) > 3 * self._usual_step or abs(late_s) > _SAME_SESSION_S:
@@ -246,4 +273,4 @@ class _Collector:
         raise LinkError(DAMAGED)
 
     def _on_response(self, data: bytes) -> None:
-        self._answered = codec.answered_request(data)
+        self._answered, self._is_done = codec.racp_result(data) or (None, False)

@@ -17,6 +17,8 @@ _MAX_ADVERTISEMENT = 31
 
 
 class Gap:
+    connect_delay_s = 0.0  # some ESP-IDF releases report an inbound link after its first events
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._node = node = context.node
@@ -111,7 +113,12 @@ class Gap:
         if connection.role == hci.Role.CENTRAL:
             code, self._connecting = _PERIPHERAL_CONNECT, False
         address = address_fields(connection.peer_address)
-        tell(code, handle, *address)
+        if code == _CENTRAL_CONNECT and self.connect_delay_s:
+            asyncio.get_running_loop().call_later(
+                self.connect_delay_s, tell, code, handle, *address
+            )
+        else:
+            tell(code, handle, *address)
         connection.on(connection.EVENT_DISCONNECTION, lambda _: tell(code + 1, handle, *address))
         connection.on(
             connection.EVENT_CONNECTION_ATT_MTU_UPDATE,

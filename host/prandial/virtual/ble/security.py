@@ -105,7 +105,8 @@ class Pairing:
 
     async def passkey(self, connection: Connection, action: int, number: int = 0) -> int:
         future = self._passkeys[connection.handle, action] = asyncio.Future()
-        self._context.tell(_PASSKEY_ACTION, connection.handle, action, number)
+        if connection.role == hci.Role.PERIPHERAL:  # MicroPython drops the event for a central
+            self._context.tell(_PASSKEY_ACTION, connection.handle, action, number)
         return await future
 
     async def drop_bond(self, connection: Connection) -> None:
