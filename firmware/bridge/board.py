@@ -48,7 +48,7 @@ class Board:
             self._alert.value(self._alert_level if on else 1 - self._alert_level)
 
     def is_pressed(self) -> bool:
-        return self._button.value() == self._pressed_level
+        return bool(self._button.value() == self._pressed_level)
 
     def on_button(self, handler: "Callable[[Any], None]") -> None:
         self._button.irq(handler)

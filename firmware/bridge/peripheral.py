@@ -181,7 +181,7 @@ class Peripheral:
 
     def _on_event(self, event: int, data: "Any") -> None:
         if event == _IRQ_CONNECT:
-            peer = self.peers[data[0]] = self._early.pop(data[0], None) or Peer()
+            peer = self.peers[data[0]] = self._early.pop(data[0], Peer())
             peer.key = bond_key(data[1], data[2])
             self._advertising = False
         elif event in (_IRQ_DISCONNECT, _IRQ_SENSOR_DISCONNECT):

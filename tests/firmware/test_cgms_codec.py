@@ -63,7 +63,7 @@ def test_arbitrary_bytes_raise_nothing(data, needs_crc):
         assert (codec.glucose(word, status) or (1,))[0] in range(1, 10001)
     assert codec.uses_crc(data) is None or len(data) == 6
     assert codec.status(data, needs_crc) is None or len(data) in (5, 7)
-    assert codec.answered_request(data) is None or data[0] == 6
+    assert codec.racp_result(data) is None or data[0] == 6
 
 
 @given(st.randoms(use_true_random=True), st.integers(1, 400))
@@ -100,7 +100,7 @@ def test_published_vectors(reference):
         elif vector["kind"] == "sig_feature":
             assert codec.uses_crc(data) == expected.get("e2e_crc")
         elif vector["kind"] == "sig_racp_response":
-            assert codec.answered_request(data) == expected.get("request_opcode")
+            assert (codec.racp_result(data) or [None])[0] == expected.get("request_opcode")
         elif vector["id"] == "sig_racp_request-3":
             assert codec.report_request(expected["min"]) == data
         else:

@@ -17,7 +17,7 @@ from prandial.errors import BridgeError
 
 GUEST = Path(__file__).parent / "guest"
 FLASH_BYTES = 2 * 1024 * 1024  # the file system that MicroPython leaves on a 4 MiB board
-_HEAP = FLASH_BYTES + 320 * 1024  # the flash image lives on the heap too
+_HEAP = FLASH_BYTES + 480 * 1024  # the flash image lives on the heap too
 _PATIENCE_S = 120  # real seconds: only firmware that is stuck in a loop takes so long
 
 
