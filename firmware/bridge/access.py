@@ -1,7 +1,6 @@
 """The pairing window, and the passkey that a laptop was issued over USB."""
 
 import os
-import time
 
 from bridge import files
 from bridge.bonds import Bonds
@@ -36,7 +35,7 @@ class Access:
 
     def open(self, by_usb: bool) -> None:
         # By the RTC, which no step of the bridge's clock moves.
-        self._kept.values["window"] = int(time.time()) + _WINDOW_S
+        self._kept.values["window"] = self._kept.seconds() + _WINDOW_S
         self._kept.save()
         self._power.stay_awake(_WINDOW_S)
         self._clock.log(records.EVENT, records.WINDOW_OPENED, int(by_usb))
@@ -84,7 +83,7 @@ class Access:
 
     def _log_refusals(self) -> None:
         """Once an hour at most, or a stranger could fill the journal."""
-        now, values = int(time.time()), self._kept.values
+        now, values = self._kept.seconds(), self._kept.values
         count, when = values.get("refused", (0, now - _REFUSALS_EVERY_S))
         count, self._refused = count + self._refused, 0
         if now - when >= _REFUSALS_EVERY_S:
@@ -94,4 +93,4 @@ class Access:
 
     def _seconds_left(self) -> int:
         end: int = self._kept.values.get("window", 0)
-        return end - int(time.time())
+        return end - self._kept.seconds()

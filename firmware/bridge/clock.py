@@ -5,8 +5,6 @@ from the ANCHOR records. A reset keeps it running, and a source's own clock keep
 A power loss stops it for an unknown while, and it is then adrift until a source settles it.
 """
 
-import time
-
 import machine
 
 from bridge import files
@@ -32,7 +30,7 @@ class Clock:
         self._values = values = kept.values
         lost = "skew" not in values
         if lost:
-            values["skew"] = max(state.latest_time + 1, _FIRST_SECOND) - int(time.time())
+            values["skew"] = max(state.latest_time + 1, _FIRST_SECOND) - kept.seconds()
             values["adrift"] = True
         self.adrift: bool = values["adrift"]
         if not woke:
@@ -40,13 +38,18 @@ class Clock:
         kept.save()
 
     def now(self) -> int:
-        now: int = int(time.time()) + self._values["skew"]
+        now: int = self._kept.seconds() + self._values["skew"]
         return now
 
     def utc(self) -> int | None:
         """Seconds since 1970, if anyone has told it."""
         offset: int | None = self._values.get("utc")
         return None if offset is None else self.now() + offset
+
+    def least_utc(self) -> int:
+        """The date, or after a power loss the earliest that it can be; 0 if nothing is known."""
+        offset: int = self._values.get("utc") or self._ties.get("utc", 0)
+        return self.now() + offset if offset else 0
 
     def log(self, kind: int, *fields: int) -> None:
         """Journal something that happened just now."""
@@ -95,7 +98,7 @@ class Clock:
         values["skew"] += seconds
         if abs(seconds) >= _NOTABLE_SLEW_S:
             self.log(records.CLOCK_SLEW, seconds, span_s)
-        values["followed"], values["slept"] = int(time.time()), 0
+        values["followed"], values["slept"] = self._kept.seconds(), 0
         if seconds:
             self._kept.save()
 
@@ -122,8 +125,8 @@ class Clock:
         self._tie_date()
 
     def _unfollowed_s(self) -> int:
-        followed: int = self._values.setdefault("followed", int(time.time()))
-        return int(time.time()) - followed
+        followed: int = self._values.setdefault("followed", self._kept.seconds())
+        return self._kept.seconds() - followed
 
     def _tie_date(self) -> None:
         offset = self._values.get("utc")

@@ -2,7 +2,6 @@
 
 import io
 import sys
-import time
 
 from bridge.clock import Clock
 from bridge.journal import Journal
@@ -30,8 +29,8 @@ def note(kept: Retained, error: Exception) -> int:
         cause += f" at {name}:{rest.split(',')[1].split()[-1]}"
     print("\n".join(places + ["Crashed: " + cause]))
     count, when = kept.values.get("crashes", (0, 0))
-    count = count if int(time.time()) - when < _FORGOTTEN_S else 0
-    kept.values["crash"], kept.values["crashes"] = cause[:80], (count + 1, int(time.time()))
+    count = count if kept.seconds() - when < _FORGOTTEN_S else 0
+    kept.values["crash"], kept.values["crashes"] = cause[:80], (count + 1, kept.seconds())
     kept.save()
     wait_ms: int = _FIRST_WAIT_MS << min(count, _DOUBLINGS)
     return wait_ms

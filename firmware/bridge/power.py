@@ -42,7 +42,7 @@ class Power:
             self.stay_awake(ATTENDED_S)
 
     def stay_awake(self, seconds: int) -> None:
-        self._awake_until = max(self._awake_until, int(time.time()) + seconds)
+        self._awake_until = max(self._awake_until, self._kept.seconds() + seconds)
 
     async def rest(self, duration_ms: int) -> None:
         """Deep-sleep, to have booted after this long. It returns if it is kept awake till then."""
@@ -50,7 +50,7 @@ class Power:
         await asyncio.sleep_ms(0)  # lets whatever was just set going say that it is busy
         while (left_ms := time.ticks_diff(end, time.ticks_ms())) > 0:
             sleep_ms = left_ms - self._boot_ms
-            held_ms = 1000 * (self._awake_until - int(time.time()))
+            held_ms = 1000 * (self._awake_until - self._kept.seconds())
             if sleep_ms < _SHORTEST_SLEEP_MS:
                 await asyncio.sleep_ms(left_ms)
             elif held_ms > 0 or self._is_busy():

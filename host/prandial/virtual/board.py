@@ -1,7 +1,9 @@
 """A virtual ESP32: power, clocks, button, pins and console around a firmware process."""
 
 import asyncio
+import calendar
 import math
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from prandial.virtual.air import Air
 from prandial.virtual.ble.stack import BleStack
 from prandial.virtual.process import FLASH_BYTES, GUEST, FirmwareProcess, Interpreter
 
+EPOCH = 946_684_800  # the RTC counts from 2000
 _POWER_ON, _HARD_RESET, _WATCHDOG, _DEEP_SLEEP = 1, 2, 3, 4
 _BY_PIN, _BY_TIMER = 2, 4
 _BUTTON = 0  # beside the BLE stack's event codes
@@ -219,6 +222,10 @@ class Board:
                 return self._ble.call(method, values)
             case "rtc_memory", []:
                 return self._rtc_memory
+            case "gmtime", [seconds]:
+                return time.gmtime(EPOCH + seconds)[:8]
+            case "mktime", [fields]:
+                return calendar.timegm(fields) - EPOCH
             case "plan", []:
                 return self._plan
         return self.devices[name](*arguments)
@@ -233,6 +240,8 @@ class Board:
                 self.pin_changes.append((self._loop.time(), number, level))
             case "keep", [data]:
                 self._rtc_memory = data
+            case "move_rtc", [step_ms]:
+                self._rtc_s += step_ms / 1000
             case "watchdog", [timeout_ms]:
                 if self._watchdog:
                     self._watchdog.cancel()

@@ -2,6 +2,7 @@
 
 import json
 
+import esp32_time
 import wire
 
 TYPE_CHECKING = False
@@ -78,6 +79,17 @@ class WDT:
 
 
 class RTC:
+    def datetime(self, fields: tuple[int, ...] | None = None) -> tuple[int, ...] | None:
+        """Year, month, day, weekday, hour, minute, second, microsecond."""
+        now_ms = esp32_time.rtc_ms()
+        if fields is None:
+            now = esp32_time.gmtime(now_ms // 1000)
+            return tuple(now[:3] + now[6:7] + now[3:6] + [now_ms % 1000 * 1000])
+        step_ms = 1000 * wire.call("mktime", fields[:3] + fields[4:7]) + fields[7] // 1000 - now_ms
+        esp32_time.rtc_ms(step_ms)
+        wire.tell("move_rtc", step_ms)
+        return None
+
     def memory(self, data: bytes | None = None) -> bytes | None:
         if data is None:
             return bytes.fromhex(wire.call("rtc_memory"))

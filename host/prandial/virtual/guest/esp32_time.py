@@ -8,7 +8,19 @@ _ticks_at_boot_ms: int = wire.boot["ticks_ms"]
 
 
 def time() -> int:
-    return (_rtc_at_boot_ms + wire.uptime_ms) // 1000
+    return rtc_ms() // 1000
+
+
+def gmtime(seconds: int) -> list[int]:
+    fields: list[int] = wire.call("gmtime", seconds)
+    return fields
+
+
+def rtc_ms(step_ms: int = 0) -> int:
+    """Not the port's own: how `machine.RTC` reads and moves the count."""
+    global _rtc_at_boot_ms
+    _rtc_at_boot_ms += step_ms
+    return _rtc_at_boot_ms + wire.uptime_ms
 
 
 def ticks_ms() -> int:
