@@ -39,7 +39,7 @@ class Board:
         self.fault: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._air, self._interpreter, self._address = air, interpreter, address
         self._loop = asyncio.get_running_loop()
-        self._flash = _prepare_flash(folder.resolve(), interpreter)
+        self.flash = _prepare_flash(folder.resolve(), interpreter)
         self._process: FirmwareProcess | None = None
         self._timer: asyncio.Handle | None = None
         self._watchdog: asyncio.Handle | None = None
@@ -130,7 +130,7 @@ class Board:
         self._plan = {
             "path": [str(self.main.parent), str(firmware_folder()), _core_parent()],
             "main": self.main.stem,
-            "flash": str(self._flash),
+            "flash": str(self.flash),
             "files": self._files,
             "stand_ins": [path.stem.removeprefix("esp32_") for path in GUEST.glob("esp32_*.py")],
             "boot": {

@@ -1,5 +1,6 @@
 """Where the firmware process starts: it sets up the board's modules and flash, then runs main."""
 
+import os
 import sys
 
 import wire
@@ -31,8 +32,10 @@ def _copy_in(files: dict[str, str]) -> None:
 
 def _prepare() -> str:
     plan = wire.call("plan")
-    sys.path.extend(plan["path"])
     port.mount(plan["flash"])
+    # A bridge that has been flashed runs what is on its flash, and nothing of this computer's.
+    is_flashed = plan["main"] + ".py" in os.listdir()
+    sys.path.extend([os.getcwd()] if is_flashed else plan["path"])
     port.use_virtual_time()
     _copy_in(plan["files"])
     wire.boot = plan["boot"]
