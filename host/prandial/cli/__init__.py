@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from prandial.cli import analysis, bridge, configure, replay
+from prandial.cli import analysis, bridge, configure, flash, replay
 from prandial.cli.output import say, show_warning
 from prandial.errors import PrandialError, PrandialWarning
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 for _command in (
     replay.demo,
     replay.replay,
+    flash.flash,
     bridge.pair,
     configure.configure,
     bridge.status,

@@ -23,6 +23,7 @@ _FULL_CELL_MV = 4200
 class Chip:
     name: str  # as esptool spells it
     architecture: str  # as mpy-cross spells it
+    image_id: int
     image_offset: int
     least_micropython: Version
     pins: Collection[int]
@@ -41,6 +42,7 @@ CHIPS = {
     "esp32": Chip(
         name="esp32",
         architecture="xtensawin",
+        image_id=0,
         image_offset=0x1000,
         least_micropython=(1, 24, 0),
         pins={*range(40)} - {20, 24, 28, 29, 30, 31},
@@ -57,6 +59,7 @@ CHIPS = {
     "esp32c3": Chip(
         name="esp32c3",
         architecture="rv32imc",
+        image_id=5,
         image_offset=0,
         least_micropython=(1, 27, 0),  # the first with esp32.wake_on_gpio
         pins=range(22),
@@ -73,6 +76,7 @@ CHIPS = {
     "esp32s3": Chip(
         name="esp32s3",
         architecture="xtensawin",
+        image_id=9,
         image_offset=0,
         least_micropython=(1, 24, 0),
         pins=(*range(22), *range(26, 49)),
@@ -145,6 +149,14 @@ def checked(values: Any) -> Board:
 
 def dotted(version: Version) -> str:
     return ".".join(map(str, version))
+
+
+def check_version(board: Board, version: Version, holder: str) -> None:
+    if version < board.least_micropython:
+        raise InputError(
+            f"{holder} has MicroPython {dotted(version)}, but the {board.name} needs "
+            f"{dotted(board.least_micropython)} or later. Name a newer image with --image"
+        )
 
 
 _KINDS = {

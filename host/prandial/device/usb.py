@@ -23,6 +23,7 @@ from prandial.errors import BridgeError, InputError
 ASLEEP = "A bridge in deep sleep does not answer: press its button to wake it, and try again"
 _PATIENCE_S = 15.0
 _KNOCK_S = 5.0
+_SILENCE_S = 60.0
 _CHUNK = 1024
 _PRELUDE = """\
 import binascii, hashlib, os, sys
@@ -41,20 +42,14 @@ class Console:
     def __init__(self, transport: Any) -> None:
         self._transport = transport
 
-    def run(self, code: str, timeout_s: float = 60) -> str:
-        output, failure = self._transport.exec_raw(code, timeout=timeout_s)
+    def run(self, code: str) -> str:
+        output, failure = self._transport.exec_raw(code, timeout=_SILENCE_S)
         if failure:
             raise BridgeError(f"the board on {self._transport.device_name} {_cause(failure)}")
         return str(output.decode(errors="replace"))
 
-    def value(self, expression: str, timeout_s: float = 60) -> Any:
-        shown = self.run(f"print(repr({expression}))", timeout_s)
-        try:
-            return ast.literal_eval(shown.strip())
-        except (SyntaxError, ValueError):
-            raise BridgeError(
-                f"the answer on {self._transport.device_name} was garbled. Try another cable"
-            ) from None
+    def value(self, expression: str) -> Any:
+        return literal(self.run(f"print(repr({expression}))"))
 
     def write(self, path: str, data: bytes) -> None:
         """Write a file, and check what the flash holds."""
@@ -65,6 +60,13 @@ class Console:
             self.run(f"file.write(binascii.a2b_base64({text!r}))")
         if self.value(f"file.close() or digest({path!r})") != digest(data):
             raise BridgeError(f"{path} was damaged on its way to the board. Try another cable")
+
+
+def literal(shown: str) -> Any:
+    try:
+        return ast.literal_eval(shown.strip())
+    except (SyntaxError, ValueError):
+        raise BridgeError("the board's answer was garbled. Try another cable") from None
 
 
 def digest(data: bytes) -> bytes:
@@ -127,6 +129,11 @@ def console(port: str, wait_s: float = 0) -> Iterator[Console]:
         transport.serial.close()
 
 
+def check_name(port: str) -> None:
+    if "://" in port:  # pyserial would take it for a network address
+        raise InputError(f"{port} is not a serial port: `mpremote devs` lists them")
+
+
 def why_closed(port: str) -> str:
     """For a port that cannot be opened."""
     if os.name == "nt":
@@ -142,8 +149,7 @@ def _open(port: str, wait_s: float) -> Any:
     from mpremote.transport import TransportError
     from mpremote.transport_serial import SerialTransport
 
-    if "://" in port:  # pyserial would take it for a network address
-        raise InputError(f"{port} is not a serial port: `mpremote devs` lists them")
+    check_name(port)
     end = time.monotonic() + wait_s
     while True:
         try:
