@@ -265,7 +265,7 @@ class _Visit:
         found = await self._link.discover(_UUID % _SERVICE, tuple(_UUID % one for one in wanted))
         self._handles = dict(zip(wanted, found))
         await self._secure(await self._shake_hands())
-        await self._link.subscribe(self._handles[CONTROL], True, self._receive)
+        await self._subscribe(CONTROL)
         self._follow(*await self._ask(b"\x24", clock_reply))
         self._live = await self._ask(b"\x30", glucose_reply)
         stamp = min(next(unpack(self._live))[0], self._now)
@@ -304,7 +304,7 @@ class _Visit:
 
         config, token = self._parts.config, os.urandom(8)
         encrypt = cryptolib.aes(cipher_key(config["transmitter_id"]), 1).encrypt
-        await self._link.subscribe(self._handles[AUTHENTICATION], True, self._receive)
+        await self._subscribe(AUTHENTICATION)
         reply = await self._authenticate(b"\x01" + token + _SLOTS[config["slot"]], b"\x03")
         theirs = challenge(reply, digest(encrypt, token))
         if not theirs:
@@ -397,9 +397,16 @@ class _Visit:
         self._inbox.clear()
         await self._link.write(self._handles[characteristic][0], message)
 
-    def _receive(self, message: bytes) -> None:
-        if message and len(self._inbox) < 2 * _TRIES:
-            self._inbox.append(message)
+    async def _subscribe(self, characteristic: int) -> None:
+        """Replies to bonding may come late, and go to an inbox that is no longer read."""
+        inbox: list[bytes] = []
+
+        def receive(message: bytes) -> None:
+            if message and len(inbox) < 2 * _TRIES:
+                inbox.append(message)
+
+        self._inbox = inbox
+        await self._link.subscribe(self._handles[characteristic], True, receive)
 
     def _receive_frame(self, frame: bytes) -> None:
         self._stream.add(frame)
