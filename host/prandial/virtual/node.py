@@ -43,6 +43,8 @@ class _PairingManager(smp.Manager):
     ) -> None:
         secured = Security(True, _is_authenticated(keys), bool(session.bonding))
         self.device.set_security(session.connection, secured)
+        if not session.is_initiator:  # Bumble's peripheral would resume with the central's key
+            keys.ltk_central, keys.ltk_peripheral = keys.ltk_peripheral, keys.ltk_central
         await super().on_pairing(session, identity_address if session.bonding else None, keys)
 
 
