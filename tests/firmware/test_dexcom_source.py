@@ -30,7 +30,7 @@ READ_ONLY = {(AUTHENTICATION, one) for one in b"\x01\x04\x06\x07"} | {
 
 
 async def wear(bench, variant=None, **config):
-    """Bonded, and with the pairing window closed."""
+    """Bonded. The pairing window closes before the next wake."""
     await bench.wear(DexcomTransmitter(bench.world, variant), **config)
     await feed(bench, calm(3))
     return bench.sensor
@@ -77,6 +77,7 @@ async def test_a_meal_is_alerted_by_a_bridge_that_sleeps_between_readings(bench)
     peer = await wear(bench)
     assert opcodes(peer, AUTHENTICATION)[:6] == [1, 4, 6, 7, 1, 4]
     assert list(peer.slots) == [dexcom.SLOTS["receiver"]]
+    await feed(bench, [100])
     peer.writes.clear()
     began, awake_s = bench.world.now(), bench.board.awake_s
     await feed(bench, MEAL[:9])
@@ -124,8 +125,7 @@ async def test_it_runs_on_the_fallback(bench, interpreter):
 async def test_a_strangers_transmitter_of_the_same_name_is_left_alone(bench):
     stranger = DexcomTransmitter(bench.world, transmitter_id="8XYZ42", address="F0:00:00:00:00:09")
     peer = DexcomTransmitter(bench.world)
-    stranger.next_wake, stranger.idle = peer.next_wake + 19, Sample(300)
-    peer.next_wake += 20
+    stranger.next_wake, stranger.idle = peer.next_wake - 1, Sample(300)
     await stranger.start()
     await bench.wear(peer)
     await feed(bench, calm(4))
@@ -183,7 +183,7 @@ async def test_a_transmitter_that_lost_its_bond_is_left_in_peace_until_the_windo
 async def test_only_glucose_is_stored_whether_live_or_back_filled(bench, in_range):
     peer = await wear(bench)
     await peer.set_in_range(in_range)
-    unusable = [Sample(120, dexcom.WARMING_UP), Sample(5), Sample(120, 0x0E)]
+    unusable = [Sample(120, 0x0E), Sample(120, dexcom.WARMING_UP), Sample(5)]
     await peer.take([*unusable, Sample(39), Sample(401), Sample(88 | DISPLAY_ONLY)])
     await peer.set_in_range(True)
     await feed(bench, [90])

@@ -1,4 +1,4 @@
-"""A Dexcom G5, G6 or ONE transmitter, read as its wearer's own receiver. See docs/sources/dexcom.md.
+"""A Dexcom G5, G6 or ONE transmitter, read as its wearer's receiver. See docs/sources/dexcom.md.
 
 - `_Visit._write` is the only place that writes, and passes nothing that `check_write` refuses.
 - Nothing is kept on flash. With no memory of what it has, the source asks for the whole history,
@@ -47,10 +47,11 @@ _NEWS_S = const(1800)  # an older calibration holds no alert back
 _AHEAD_S = const(60)  # of the time reply, which came before the reading was asked for
 
 _STREAM_HEAD = const(4)
-_LONGEST_STREAM = const(800)  # bytes: more than six hours
+_MOST_FRAMES = const(64)  # three hours are about 17
 _SHORTEST_PIECE_S = const(1200)
 
 _REPLY_MS = const(3000)
+_QUIET_MS = const(1000)
 _TRIES = const(3)
 _BACK_FILL_REQUESTS = const(8)  # at one wake
 _MOST_SHUNNED = const(4)
@@ -166,19 +167,15 @@ class Stream:
 
     def __init__(self) -> None:
         self._frames, self._payload = bytearray(), bytearray()
-        self._count = 0
-        self._is_broken = False
+        self._kept = self.arrivals = 0
 
     def add(self, frame: bytes) -> None:
-        if len(frame) < 2 or frame[0] > self._count + 1 or len(self._frames) > _LONGEST_STREAM:
-            self._is_broken = True
-        elif frame[0] > self._count:  # a lower number is a repeat
-            self._count += 1
+        """Only the next in order is kept, which drops repeats and all that follow a lost one."""
+        self.arrivals += 1
+        if len(frame) >= 2 and frame[0] == self._kept + 1 <= _MOST_FRAMES:
+            self._kept += 1
             self._frames.extend(frame)
             self._payload.extend(frame[2:])
-
-    def is_over(self, summary: tuple[int, ...]) -> bool:
-        return self._is_broken or len(self._frames) >= summary[2]
 
     def records(self, summary: tuple[int, ...]) -> bytes | None:
         """None unless it is whole and holds glucose: other streams pass the length and CRC too."""
@@ -370,15 +367,20 @@ class _Visit:
         self._stream = stream = Stream()
         await self._write(CONTROL, back_fill_request(start, end))
         reply = await self._reply(lambda one: one != self._accepted and summary_reply(one))
-        if not (summary := summary_reply(reply)):
-            return None
-        await self._link.until(lambda: stream.is_over(summary), _REPLY_MS)
-        data = stream.records(summary)
-        if data is None:
-            self._refused += 1
-        else:
-            self._accepted = reply
-        return data
+        summary = summary_reply(reply)
+        # Frames may follow the summary, and a spoiled stream must end before the next begins.
+        for _ in range(2 * _MOST_FRAMES):
+            if summary and (data := stream.records(summary)) is not None:
+                self._accepted = reply
+                return data
+            if not await self._has_more(stream):
+                break
+        self._refused += bool(summary)
+        return None
+
+    async def _has_more(self, stream: Stream) -> bool:
+        arrivals = stream.arrivals
+        return await self._link.until(lambda: stream.arrivals > arrivals, _QUIET_MS)
 
     async def _reply(self, is_answer: "Callable[[bytes], Any]") -> bytes:
         """Empty if it is lost or damaged. Repeats of earlier replies are passed over."""

@@ -14,10 +14,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bumble import att, crypto, gatt
+from bumble import att, gatt
 from bumble.device import Connection
 from bumble.keys import MemoryKeyStore
 from bumble.pairing import PairingDelegate
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from prandial.progress import Progress, no_progress
 from prandial.virtual.node import Node
@@ -111,7 +112,7 @@ class DexcomTransmitter(Peer):
         self.connections = 0
         self.other_streams = 0  # so many back-fills are answered with a stream of another kind
         self.idle = Sample(5, SENSOR_ERROR)  # what it reports at a wake that has no sample
-        self.next_wake = world.now() + 10
+        self.next_wake = world.now() + 60
         self._activated = round(world.now()) - _AGE_AT_START_S
         self._session: int | None = _AGE_AT_START_S - 2 * _WARM_UP_S
         self._samples: deque[tuple[float, Sample]] = deque()
@@ -148,7 +149,7 @@ class DexcomTransmitter(Peer):
 
     async def start(self) -> None:
         await self.node.power_on()
-        self.wake_next_at(self.next_wake)
+        self.wake_next_at(max(self.next_wake, self.world.now()))
 
     async def set_in_range(self, in_range: bool) -> None:
         self._in_range = in_range
@@ -299,7 +300,7 @@ class DexcomTransmitter(Peer):
 
     def _hash(self, data: bytes) -> bytes:
         key = f"00{self.transmitter_id}00{self.transmitter_id}".encode()
-        return crypto.e(key[::-1], (data + data)[::-1])[::-1][:8]  # Bluetooth's AES is low first
+        return Cipher(algorithms.AES(key), modes.ECB()).encryptor().update(data + data)[:8]
 
     def _handshake(self, exchange: _Exchange, data: bytes) -> list[tuple[int, bytes]]:
         opcode, reply = data[:1], b""
