@@ -3,12 +3,16 @@
 import asyncio
 from typing import Any
 
-from bumble import controller, hci, link, ll
+from bumble import att, controller, hci, l2cap, link, ll
 
 _ADVERTISING_S = 0.1
 _SUPERVISION_S = 4.0
 _Report = hci.HCI_LE_Advertising_Report_Event.Report
 _ReportType = hci.HCI_LE_Advertising_Report_Event.EventType
+
+# Bumble writes out every packet for its debug log, even with that off: a third of its time.
+for _packet in (hci.HCI_Packet, l2cap.L2CAP_PDU, att.ATT_PDU):
+    _packet.__format__ = lambda packet, _: type(packet).__name__  # type: ignore[method-assign, assignment]
 
 
 class Controller(controller.Controller):

@@ -13,6 +13,7 @@ from prandial.bundled import firmware_folder
 from prandial.errors import BridgeError
 from prandial.virtual.air import Air
 from prandial.virtual.ble.stack import BleStack
+from prandial.virtual.compiled import bytecode_path
 from prandial.virtual.process import FLASH_BYTES, GUEST, FirmwareProcess, Interpreter
 
 EPOCH = 946_684_800  # the RTC counts from 2000
@@ -127,8 +128,10 @@ class Board:
         self._timer = self._loop.call_later(self.BOOT_S, self._start, cause, woken_by)
 
     def _start(self, cause: int, woken_by: int) -> None:
+        woke = cause == _DEEP_SLEEP and self._interpreter.has_littlefs
+        compiled = bytecode_path() if woke else ()
         self._plan = {
-            "path": [str(self.main.parent), str(firmware_folder()), _core_parent()],
+            "path": [*compiled, str(self.main.parent), str(firmware_folder()), _core_parent()],
             "main": self.main.stem,
             "flash": str(self.flash),
             "files": self._files,
