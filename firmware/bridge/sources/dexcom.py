@@ -231,7 +231,7 @@ def _reach(period: int, in_step: bool) -> tuple[int, int]:
         doubt_s = period * _DRIFT_S + _MARGIN_S
         return doubt_s, doubt_s
     # These are for a laptop, and find the transmitter too if the RTC is good.
-    return (_MARGIN_S, _MARGIN_S + 1) if period <= _PUT_AWAY else (0, 0)
+    return (_MARGIN_S, _MARGIN_S) if period <= _PUT_AWAY else (0, 0)
 
 
 # The radio.
