@@ -63,7 +63,9 @@ class State:
             return self.last_time >= 0 and time - self.last_time <= _SAME_AS_NEWEST_S
         if len(self.times) == _HISTORY and time < self.times[0]:
             return True
-        return any(abs(time - one) <= _SAME_AS_OLDER_S for one in self.times + [self.last_time])
+        # What was thinned out of the history lies within a step after what was kept.
+        times = self.times + [self.last_time]
+        return any(-_SAME_AS_OLDER_S <= time - one < _HISTORY_STEP_S for one in times)
 
     def snapshot(self) -> "list[Any]":
         numbers = [getattr(self, name) for name in _NUMBERS.split()]
