@@ -54,7 +54,9 @@ class Alarms:
         low, high, minutes = config["low_mgdl"], config["high_mgdl"], config["no_data_minutes"]
         tenths, flags = state.last_tenths, state.last_flags
         is_fresh = tenths >= 0 and now - state.last_time <= FRESH_S and not parts.clock.adrift
-        silence_s = now - max(state.last_time, state.waiting_since)
+        # What a repair brings is too old for any alarm, so it must not hide the source's silence.
+        heard = state.last_time if config["source"] == "nightscout" else state.sensed_time
+        silence_s = now - max(heard, state.waiting_since)
         percent = parts.battery.percent()
         if percent is not None and abs(percent - state.battery_percent) >= _BATTERY_STEP_PERCENT:
             parts.monitor.event(records.BATTERY_LEVEL, percent)
