@@ -9,7 +9,6 @@
 import asyncio
 import os
 import struct
-import time
 
 from bridge import reasons
 from prandial_core import records
@@ -435,11 +434,11 @@ async def run(parts: "Parts") -> None:
 
     link, power, memory = Link(parts.radio, parts.access), parts.power, parts.power.memory
     if "heard" not in memory:
-        memory.update(heard=int(time.time()), in_step=False, shunned={}, why=0)
+        memory.update(heard=parts.kept.seconds(), in_step=False, shunned={}, why=0)
     power.stay_awake(_REACHABLE_S)
     was_pressed = power.woken_by_button
     while True:
-        since_s = int(time.time()) - memory["heard"]
+        since_s = parts.kept.seconds() - memory["heard"]
         is_missed = since_s > PERIOD_S or not memory["in_step"]
         is_wanted = parts.access.is_open() or (was_pressed and is_missed)
         was_pressed = False
@@ -452,7 +451,7 @@ async def run(parts: "Parts") -> None:
             continue
         if end_s >= PERIOD_S:  # a sweep gives everyone another chance
             memory["shunned"] = {}
-        if not await _listen(parts, link, int(time.time()) + end_s):
+        if not await _listen(parts, link, parts.kept.seconds() + end_s):
             parts.monitor.lost(memory["why"] or reasons.TIMED_OUT)
 
 
@@ -464,12 +463,12 @@ async def _listen(parts: "Parts", link: "Link", end: int) -> bool:
     shunned = memory["shunned"]
     skip = [_peer(key) for key, count in shunned.items() if count >= _TRIES]
     tried: list[tuple[int, bytes]] = []
-    while (left_s := end - int(time.time())) > 0:
+    while (left_s := end - parts.kept.seconds()) > 0:
         visit, peer, why = _Visit(parts, link), None, 0
         try:
             if not (peer := await link.find(name, 1000 * left_s, True, skip)):
                 break
-            heard = int(time.time())
+            heard = parts.kept.seconds()
             await visit.make(peer)
             await visit.take_leave()
         except (LinkError, _VisitError) as error:
