@@ -38,6 +38,7 @@ class Power:
         self.woken_by_button = woke and machine.wake_reason() != machine.TIMER_WAKE
         self._boot_ms = min(since_boot_ms(), _LONGEST_BOOT_MS) + _BOOT_MARGIN_MS
         self._awake_until = 0
+        self.is_resting = False  # the source has no use for the radio just now
         if self.woken_by_button or not woke:
             self.stay_awake(ATTENDED_S)
 
@@ -46,7 +47,13 @@ class Power:
 
     async def rest(self, duration_ms: int) -> None:
         """Deep-sleep, to have booted after this long. It returns if it is kept awake till then."""
-        end = time.ticks_add(time.ticks_ms(), duration_ms)
+        self.is_resting = True
+        try:
+            await self._rest_until(time.ticks_add(time.ticks_ms(), duration_ms))
+        finally:
+            self.is_resting = False
+
+    async def _rest_until(self, end: "Any") -> None:
         await asyncio.sleep_ms(0)  # lets whatever was just set going say that it is busy
         while (left_ms := time.ticks_diff(end, time.ticks_ms())) > 0:
             sleep_ms = left_ms - self._boot_ms
