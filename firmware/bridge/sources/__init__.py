@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # so that a source's codec can be imported where there is no 
 NAMES = {
     "cgms": "cgms.collector",
     "dexcom": "dexcom",
+    "nightscout": "nightscout",
 }
 
 

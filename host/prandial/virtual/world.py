@@ -16,6 +16,7 @@ from prandial.virtual import loop
 from prandial.virtual.air import Air
 from prandial.virtual.board import Board
 from prandial.virtual.laptop import Laptop
+from prandial.virtual.network import Network
 from prandial.virtual.process import Interpreter, best_interpreter
 
 T = TypeVar("T")
@@ -38,6 +39,7 @@ class World:
         self._origin = start - self._loop.time()
         self.air = Air()
         self.board = Board(self.air, folder, interpreter, _BRIDGE_ADDRESS)
+        self.network = Network(self.board)
         keys = JsonKeyStore(None, str(folder / "laptop-keys.json"))
         self.laptop = Laptop(self.air, _LAPTOP_ADDRESS, keys, self.now)
 
