@@ -15,7 +15,8 @@ from prandial.trace import Trace
 
 # Each table's columns after `time`. The first of `glucose` and of the insulin tables is required.
 TABLES: dict[str, dict[str, type]] = {
-    "glucose": {"glucose_mgdl": float, "flag": str},  # "low" or "high": beyond the sensor's range
+    # `flag` is "low" or "high" beyond the sensor's range, and `quality` is one of QUALITIES.
+    "glucose": {"glucose_mgdl": float, "flag": str, "quality": str},
     "meals": {"carbs_g": float, "label": str},
     "bolus": {"units": float, "carbs_g": float},
     "basal": {"units_per_hour": float},
@@ -23,9 +24,12 @@ TABLES: dict[str, dict[str, type]] = {
     # What a bridge detected, at the moment that it logged it. The wearer felt only those whose
     # outcome is "alerted".
     "alerts": {"detector": str, "outcome": str, "reading_age_s": float},
+    # The wearer's own labels: "yes" or "no" to the alert of that age, or a meal "marked" unasked.
+    "answers": {"answer": str, "alert_age_s": float},
 }
+APPROXIMATE, DISPLAY_ONLY = QUALITIES = ("approximate time", "display only")
 _REQUIRED = ("time", "glucose_mgdl", "units", "units_per_hour")
-_KEYWORDS = ("flag", "kind", "detector", "outcome")
+_KEYWORDS = ("flag", "quality", "kind", "detector", "outcome", "answer")
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Recording:
     basal_injections: pd.DataFrame = field(default_factory=pd.DataFrame)
     alerts: pd.DataFrame = field(default_factory=pd.DataFrame)
     profile: Profile = field(default_factory=Profile)
+    answers: pd.DataFrame = field(default_factory=pd.DataFrame)
     clock: Clock = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -69,10 +74,16 @@ class Recording:
         object.__setattr__(self, "clock", clock)
 
     @cached_property
+    def usable_glucose(self) -> pd.DataFrame:
+        """Without the values that their sensor does not vouch for."""
+        return self.glucose[self.glucose["quality"] != DISPLAY_ONLY]
+
+    @cached_property
     def trace(self) -> Trace:
         """The glucose alone, which is all that a detector may see."""
-        mgdl = self.glucose["glucose_mgdl"].to_numpy(np.float64)
-        return Trace(seconds(self.glucose["time"]), mgdl, self.clock)
+        glucose = self.usable_glucose
+        mgdl = glucose["glucose_mgdl"].to_numpy(np.float64)
+        return Trace(seconds(glucose["time"]), mgdl, self.clock)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in TABLES}

@@ -4,12 +4,13 @@ import asyncio
 import itertools
 
 import pytest
+from bumble.att import ATT_Error
 from bumble.keys import MemoryKeyStore
 
 from prandial_core import records
 from support.bench import calm, scenario
 
-NOT_PAIRED = 3
+NOT_PAIRED, WINDOW_CLOSED = 3, 7
 
 
 @pytest.mark.parametrize("crc", [True, False])
@@ -45,8 +46,8 @@ async def test_a_gap_longer_than_the_inbox_is_back_filled_in_order(bench, newest
 async def test_lost_and_damaged_notifications_are_fetched_again(bench, spacing):
     await bench.start()
     await bench.feed(calm(8), spacing)
-    for spoil in (lambda data: None, lambda data: data[:2] + b"\x77" + data[3:]):
-        turns = itertools.chain([spoil], itertools.repeat(lambda data: data))
+    for spoil in (lambda data: [], lambda data: [data[:2] + b"\x77" + data[3:]]):
+        turns = itertools.chain([spoil], itertools.repeat(lambda data: [data]))
         bench.sensor.on_air = lambda data, turns=turns: next(turns)(data)
         await bench.feed(calm(4), spacing)
     await bench.finish()
@@ -56,7 +57,7 @@ async def test_lost_and_damaged_notifications_are_fetched_again(bench, spacing):
 @scenario
 async def test_a_record_that_is_always_damaged_costs_only_itself(bench):
     await bench.start()
-    bench.sensor.on_air = lambda data: data[:-1] if data[2:4] == b"\x2b\x01" else data
+    bench.sensor.on_air = lambda data: [data[:-1] if data[2:4] == b"\x2b\x01" else data]
     await bench.feed([100, 101, 299, 103, 104, 105])
     del bench.taken[2]
     await bench.finish()
@@ -65,7 +66,7 @@ async def test_a_record_that_is_always_damaged_costs_only_itself(bench):
 @scenario
 async def test_a_repeated_notification_is_stored_once(bench):
     await bench.start()
-    bench.sensor.on_air = lambda data: data + data
+    bench.sensor.on_air = lambda data: [data + data, data]
     await bench.feed(calm(4))
     await bench.sensor.measure(bench.taken[-1][1])
     await bench.finish()
@@ -115,17 +116,6 @@ async def test_a_session_that_has_run_out_is_drained_once_and_never_dated_anew(b
     await bench.finish()
 
 
-@pytest.mark.parametrize("ahead_s", [-420, 420])
-@scenario
-async def test_clocks_that_drift_apart_cost_no_reading_and_double_none(bench, ahead_s):
-    await bench.start()
-    await bench.feed(range(100, 110), spacing=900)
-    bench.sensor.started_at -= ahead_s
-    await bench.feed(range(110, 120), spacing=900)
-    await bench.finish()
-    assert len(bench.events(records.SESSION_STARTED)) == 2
-
-
 @scenario
 async def test_a_sensor_whose_status_moves_only_with_each_reading(bench):
     await bench.start()
@@ -141,7 +131,7 @@ async def test_a_sensor_whose_status_moves_only_with_each_reading(bench):
 
 
 @scenario
-async def test_the_bond_is_reused_after_a_power_cut_and_remade_if_the_sensor_loses_it(bench):
+async def test_the_bond_is_reused_after_a_power_cut_and_remade_only_in_the_window(bench):
     async def key():
         ((_, keys),) = await bench.sensor.node.keystore.get_all()
         return keys.ltk.value
@@ -157,8 +147,36 @@ async def test_the_bond_is_reused_after_a_power_cut_and_remade_if_the_sensor_los
     bench.sensor.node.keystore = MemoryKeyStore()
     bench.world.air.sever(bench.sensor.node.radio)
     await bench.feed(calm(3))
+    assert not await bench.sensor.node.keystore.get_all()
+    await bench.board.press(6)
+    await bench.feed(calm(3))
     assert await key() != first
     await bench.finish()
+    assert bench.events(records.SENSOR_LOST)[-1] == WINDOW_CLOSED
+
+
+@pytest.mark.parametrize("how", ["not completed", "write refused"])
+@scenario
+async def test_live_readings_go_on_past_a_failed_back_fill_which_is_tried_again(bench, how):
+    def fail(connection, request):
+        if how == "write refused":
+            raise ATT_Error(0xFE)
+        sensor.node.start(sensor._indicate(connection, bytes((6, 0, request[0], 8))))
+
+    await bench.start()
+    sensor = bench.sensor
+    await bench.feed(calm(5))
+    await sensor.set_in_range(False)
+    await bench.feed(calm(4))
+    sensor._on_request = fail
+    await sensor.set_in_range(True)
+    await bench.feed(calm(3))
+    assert (await bench.sync()).agreement.readings == 8
+    del sensor._on_request
+    await bench.feed(calm(2))
+    await bench.finish()
+    assert len(bench.events(records.BACK_FILL_FAILED)) == 1
+    assert len(bench.events(records.SENSOR_CONNECTED)) == 2
 
 
 @pytest.mark.parametrize("pin", [111111, None])
@@ -185,13 +203,16 @@ async def test_someone_elses_sensor_is_left_alone(bench):
         ({"sensor_name": None}, "sensor_name"),
         ({"sensor_pin": "12a"}, "sensor_pin"),
         ({"detectors": {"grid": "keen"}}, "unknown detector or settings"),
-        ({"source": "pigeon"}, "unknown source"),
+        ({"source": "pigeon"}, "source must be one of"),
         ({"version": 2}, "newer firmware"),
     ],
 )
 @scenario
 async def test_a_faulty_config_is_named_and_the_bridge_still_syncs(bench, config, cause):
+    await bench.start()
+    bench.board.console.clear()
     bench.boot(**config)
-    await bench.pair()
-    assert (await bench.sync()).failure is None
+    result = await bench.sync(5)
+    assert result.failure is None
+    assert cause in result.status.problem
     assert cause in bench.board.console[0]

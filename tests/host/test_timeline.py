@@ -16,8 +16,8 @@ def journal(*entries):
     ]
 
 
-def anchor(time, host):
-    return ANCHOR, time, divmod(HOST + host, 1 << 24)
+def anchor(time, host, by=records.BY_LAPTOP):
+    return ANCHOR, time, (*divmod(HOST + host, 1 << 24), by)
 
 
 def reading(time):
@@ -68,6 +68,27 @@ def test_a_lost_boot_or_clock_step_does_not_bend_the_times():
     after = reading(3000), anchor(4000, 94_000)
     assert reading_dates(*before, None, step(2900, 2700, False), *after) == [100, 93_000]
     assert reading_dates(*before, power_on(101), anchor(110, 92_810), None, *after) == [100, 93_000]
+
+
+def test_a_phones_time_counts_only_where_no_laptops_is_to_be_had():
+    told = power_on(0), step(1, 0, False), anchor(10, 3610, records.BY_SOURCE), reading(100)
+    assert reading_dates(*told) == [3700]
+    assert reading_dates(*told, power_on(101), step(200, 90, True), anchor(300, 300)) == [100]
+
+
+def test_an_era_rejoins_the_last_that_was_settled_even_if_that_had_no_reading():
+    assert reading_dates(
+        power_on(0), step(1, 0, False), anchor(10, 10), reading(100),
+        power_on(101), step(3000, 2800, False), anchor(3010, 50_010),
+        power_on(3011), step(4000, 900, True), reading(4000),
+    ) == [100, 51_000]  # fmt: skip
+
+
+def test_a_drift_that_the_source_showed_is_taken_out_of_the_anchors_within_it():
+    """The bridge ran 2 % slow for 10,000 s, and was synced halfway."""
+    slew = records.CLOCK_SLEW, 11_000, (200, 9800)
+    entries = anchor(0, 0), reading(1000), anchor(5900, 6000), slew, reading(11_000)
+    assert reading_dates(*entries) == [1000, 11_000]
 
 
 def test_an_empty_journal():

@@ -22,8 +22,8 @@ from support.traces import COHORTS
 GRID_YARDSTICK = dict(zip(COHORTS, (0.55, 0.46, 0.20, 0.29, 0.36, 0.24), strict=True))
 
 
-def assert_round_trip(cli, folder):
-    result = json.loads(cli("replay", folder, "--study", "S", "--json").out)
+def assert_round_trip(cli, folder, *options):
+    result = json.loads(cli("replay", folder, "--study", "S", "--json", *options).out)
     assert list(result)[:5] == ["sent", "stored", "alerts", "disagreements", "interpreter"]
     given = prandial.read(folder)
     assert result["sent"] == result["stored"] == len(given.glucose)

@@ -47,7 +47,11 @@ def progress_bars(*labels: str) -> Iterator[list[Progress]]:
 
 def save(text: str, path: Path) -> None:
     from prandial.formats.atomic import replace_files
+    from prandial.formats.folder import is_data_file
+    from prandial.study.database import FILE_NAME
 
+    if any(is_data_file(one) or one.name == FILE_NAME for one in (path, path.resolve())):
+        raise InputError(f"{path} is where data is read from: choose another name for --out")
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
             path.write_text(text, encoding="utf-8", newline="")

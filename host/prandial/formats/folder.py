@@ -35,6 +35,11 @@ def is_participant(path: Path) -> bool:
     return os.path.isdir(path) and any(file.name.lower() == _GLUCOSE for file in _entries(path))
 
 
+def is_data_file(path: Path) -> bool:
+    """Whether a file of this name would be read as part of a participant."""
+    return path.name.lower() in _FILES.values() and is_participant(path.parent)
+
+
 def participant_folders(cohort: Path) -> list[Path]:
     """The participants of a cohort, by name. Warns of a folder that looks like one and is not."""
     found = []
@@ -124,7 +129,8 @@ def _texts(recording: Recording) -> dict[str, str]:
         tables["basal"] = tables.pop("basal_injections")
     # Last, so that a first export which is cut short does not pass for a participant.
     glucose = tables.pop("glucose")
-    tables["glucose"] = glucose if (glucose["flag"] != "").any() else glucose.drop(columns="flag")
+    unused = [column for column in ("flag", "quality") if (glucose[column] == "").all()]
+    tables["glucose"] = glucose.drop(columns=unused)
     profile = profile_text(replace(recording.profile, timezone=recording.clock.zone))
     texts = {_FILES[name]: csv_text(table) for name, table in tables.items()}
     return {_PROFILE: profile, **texts} if profile else texts

@@ -27,12 +27,13 @@ _QUANTITIES = {
     "units": Quantity("U", 0, 500, ("IU", "units")),
     "units_per_hour": Quantity("U/h", 0, 50, ("U/hr", "IU/h")),
     "reading_age_s": Quantity("s", -np.inf, np.inf),
+    "alert_age_s": Quantity("s", 0, np.inf),
 }
 _DOSES = ("units", "units_per_hour")
 
 
 def read_glucose(path: Path, zone: str | None) -> pd.DataFrame:
-    table = _read(path, "glucose_mgdl", "glucose_mmol_l", "flag")
+    table = _read(path, "glucose_mgdl", "glucose_mmol_l", "flag", "quality")
     column = table.first_of("glucose_mgdl", "glucose_mmol_l")
     unit = MGDL if column == "glucose_mgdl" else MMOL
     return readings(table, times(table, "time", zone), column, unit)

@@ -10,6 +10,7 @@ from prandial.clock import has_offsets, seconds, slots
 from prandial.errors import InputError, warn
 from prandial.formats.cells import BLANKS, Quantity, refuse_impossible, unchecked_numbers
 from prandial.formats.table import Table
+from prandial.recording import QUALITIES
 
 MGDL_PER_MMOL = 18.016
 MGDL = Quantity("mg/dL", 18, 1000)
@@ -31,7 +32,12 @@ def readings(table: Table, times: pd.Series, column: str, unit: Quantity) -> pd.
         warn(f"{table.place(empty)}: left out, for an empty glucose cell")
     if "flag" in table:
         flags = np.where(flags == "", _given_flags(table), flags)
-    frame = pd.DataFrame({"time": times, "glucose_mgdl": mgdl, "flag": flags})[~empty]
+    frame = pd.DataFrame({"time": times, "glucose_mgdl": mgdl, "flag": flags})
+    if "quality" in table:
+        # Other tools put their own measures under this name.
+        cells = [cell.lower() for cell in table.cells["quality"]]
+        frame["quality"] = [cell if cell in QUALITIES else "" for cell in cells]
+    frame = frame[~empty]
     return frame[~_duplicates(table.rows(~empty), frame)]
 
 

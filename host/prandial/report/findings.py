@@ -30,7 +30,7 @@ class Findings:
 
 
 def findings_of(recording: Recording) -> Findings:
-    if recording.glucose.empty:
+    if recording.usable_glucose.empty:
         refused = _refused("There are no glucose readings yet. Sync their bridge")
         return Findings(recording, refused, refused)
     return Findings(

@@ -31,6 +31,7 @@ def lanes_of(findings: Findings) -> dict[str, Lane]:
     lanes = {
         "meal": _meals(findings),
         "alert": _alerts(recording),
+        "answer": _answers(recording),
         "diary": _diary(recording),
         "timed": _timed(findings),
         "bolus": _boluses(recording),
@@ -56,6 +57,16 @@ def _alerts(recording: Recording) -> Lane:
         for time, detector, outcome in rows
     ]
     return Lane("Bridge", at, marks)
+
+
+def _answers(recording: Recording) -> Lane:
+    at = seconds(recording.answers["time"])
+    rows = zip(wording.times(at, recording.clock), recording.answers["answer"], strict=True)
+    marks = [
+        Mark("no" if answer == "no" else "yes", f"{time} button: {wording.answer(answer)}")
+        for time, answer in rows
+    ]
+    return Lane("Button", at, marks)
 
 
 def _diary(recording: Recording) -> Lane:

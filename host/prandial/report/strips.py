@@ -104,7 +104,7 @@ def _links(findings: Findings) -> Seconds:
 
 def _flags(recording: Recording) -> tuple[Lane, NDArray[np.float64]]:
     """Readings beyond the sensor's range, spaced so that a long run stays legible."""
-    flags, trace = recording.glucose["flag"].to_numpy(), recording.trace
+    flags, trace = recording.usable_glucose["flag"].to_numpy(), recording.trace
     rows: list[int] = []
     for row in np.flatnonzero(np.isin(flags, ("low", "high"))).tolist():
         if not rows or trace.seconds[row] - trace.seconds[rows[-1]] >= _FLAG_SPACING_S:

@@ -22,6 +22,7 @@ def tables_of(findings: Findings) -> dict[str, Table]:
     sources = {
         "meals": (_meals, findings.meals.table),
         "alerts": (_alerts, recording.alerts),
+        "answers": (_answers, recording.answers),
         "timing": (_timing, findings.timing.table),
         "diary": (_diary, recording.meals),
     }
@@ -42,6 +43,13 @@ def _alerts(alerts: pd.DataFrame, clock: Clock) -> Table:
     columns["Detector"] = alerts["detector"].tolist()
     columns["Outcome"] = [wording.outcome(outcome) for outcome in alerts["outcome"]]
     columns["Reading age"] = _amounts(alerts["reading_age_s"] / 60, "min")
+    return _table(columns)
+
+
+def _answers(answers: pd.DataFrame, clock: Clock) -> Table:
+    columns = _dated(answers["time"], "Time", clock)
+    columns["Said"] = [wording.answer(answer) for answer in answers["answer"]]
+    columns["After the alert"] = _amounts(answers["alert_age_s"] / 60, "min")
     return _table(columns)
 
 

@@ -57,6 +57,11 @@ def outcome(logged: str) -> str:
     return "buzzed" if logged == "alerted" else logged or UNKNOWN
 
 
+def answer(logged: str) -> str:
+    said = {"yes": "yes, a meal", "no": "no meal", "marked": "marked a meal"}
+    return said.get(logged, logged or UNKNOWN)
+
+
 def bolus_delay(offset_minutes: float) -> str:
     """When the bolus came, seen from the estimated meal."""
     minutes = round(offset_minutes)

@@ -1,10 +1,11 @@
-"""Turns the journals of a participant's bridges into the glucose and alerts tables."""
+"""Turns the journals of a participant's bridges into tables of glucose, alerts and answers."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from prandial.recording import APPROXIMATE, DISPLAY_ONLY, TABLES
 from prandial.study.timeline import date
 from prandial_core import records
 from prandial_core.records import Record
@@ -12,11 +13,12 @@ from prandial_core.runner import detector_name
 
 _SAME_READING_S = 45
 _FLAGS = {records.BELOW_RANGE: "low", records.ABOVE_RANGE: "high"}
+_QUALITIES = {records.APPROXIMATE: APPROXIMATE, records.DISPLAY_ONLY: DISPLAY_ONLY}
 
 
 def tables(journals: Iterable[Sequence[Record]]) -> dict[str, pd.DataFrame]:
     """Times are steady seconds. Records with no date are left out."""
-    readings, alerts = [], []
+    readings, alerts, answers = [], [], []
     for bridge, journal in enumerate(journals):
         dates, eras = date(journal)
         for record, time, era in zip(journal, dates.tolist(), eras.tolist(), strict=True):
@@ -24,18 +26,24 @@ def tables(journals: Iterable[Sequence[Record]]) -> dict[str, pd.DataFrame]:
             if record.kind == records.READING:
                 tenths, flags = record.fields()
                 flag = _FLAGS.get(flags & (records.BELOW_RANGE | records.ABOVE_RANGE), "")
-                readings.append((origin, time, tenths / 10, flag))
+                quality = _QUALITIES.get(flags & (records.APPROXIMATE | records.DISPLAY_ONLY), "")
+                readings.append((origin, time, tenths / 10, flag, quality))
             elif record.kind == records.DETECTION:
                 detector, outcome, _, age_s = record.fields()
                 said = records.OUTCOMES[outcome] if outcome < len(records.OUTCOMES) else "held"
                 alerts.append((origin, time, detector_name(detector), said, age_s))
-    glucose = pd.DataFrame(readings, columns=["origin", "time", "glucose_mgdl", "flag"])
-    logged = pd.DataFrame(
-        alerts, columns=["origin", "time", "detector", "outcome", "reading_age_s"]
+            elif record.kind == records.ANSWER and record.fields()[0] < len(records.ANSWERS):
+                answer, age_s = record.fields()
+                asked_s = np.nan if answer == records.MARKED else age_s
+                answers.append((origin, time, records.ANSWERS[answer], asked_s))
+    glucose, logged, said_by_wearer = (
+        pd.DataFrame(rows, columns=["origin", "time", *TABLES[name]])
+        for name, rows in (("glucose", readings), ("alerts", alerts), ("answers", answers))
     )
     return {
         "glucose": _once(glucose, glucose["time"], "glucose_mgdl"),
         "alerts": _once(logged, logged["time"] - logged["reading_age_s"], "detector"),
+        "answers": _once(said_by_wearer, said_by_wearer["time"], "answer"),
     }
 
 

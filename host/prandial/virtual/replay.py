@@ -50,10 +50,10 @@ def replay(
     on_wear: Progress = no_progress,
     on_sync: Progress = no_progress,
 ) -> Replay:
-    if not len(recording.glucose):
+    glucose = recording.usable_glucose
+    if not len(glucose):
         raise UnfitDataError(f"{recording.participant} has no glucose to replay")
     study.check_fits(recording)
-    glucose = recording.glucose
     times = recording.trace.seconds.tolist()
     readings = list(map(Reading, times, glucose["glucose_mgdl"].tolist(), glucose["flag"].tolist()))
 
