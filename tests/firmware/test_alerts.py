@@ -1,11 +1,17 @@
+"""Meal alerts: which detections reach the wearer, and what the button says back."""
+
+import asyncio
 import json
 
 import pytest
 
-from prandial import detect
+from prandial import detect, read
+from prandial.clock import seconds
+from prandial.formats.folder import write_participant
+from prandial.report import write_report
 from prandial.bundled import board_config
 from prandial.virtual.world import BOARD
-from support.bench import MEAL, calm, scenario
+from support.bench import MEAL, START, calm, scenario
 
 
 def outcomes(bench):
@@ -39,7 +45,7 @@ async def test_an_active_low_output_rests_high(bench):
 
 @scenario
 async def test_an_old_meal_is_logged_and_does_not_buzz(bench):
-    await bench.start()
+    await bench.start(no_data_minutes=0)
     await bench.feed(calm(2))
     await bench.sensor.set_in_range(False)
     await bench.feed(MEAL)
@@ -61,3 +67,101 @@ async def test_the_configured_settings_are_used_and_can_change(bench, settings):
     await bench.finish()
     assert len(outcomes(bench)) == len(detect(bench.expected(), "grid", settings=settings))
     assert len(outcomes(bench)) == {"mejia-gamarra": 2, "harvey": 3}[settings]
+
+
+@scenario
+async def test_a_passive_buzzer_gets_its_tone(bench):
+    await bench.start(board={"alert": {"pin": 2, "active_high": True, "tone_hz": 2700}})
+    await bench.feed(MEAL)
+    assert [level for _, _, level in bench.buzzes()] == [2700, 2700]
+    assert bench.board.pin_changes[-1][2] == 0
+
+
+def local_time_at_start(hour):
+    return {"utc_offsets": [[0, (hour * 60 - START // 60) % 1440]]}
+
+
+PRESSURE_LOW = [110] * 4 + [90, 70, 62, 60, 60, 72, 86, 100, 112, 112]
+
+
+@pytest.mark.parametrize(
+    ("settings", "glucose", "expected"),
+    [
+        ({"blinded": True}, MEAL, "blinded"),
+        ({"alert_detector": "std-window"}, MEAL, "not chosen"),
+        ({"alert_detector": "grid"}, MEAL, "alerted"),
+        ({"quiet_hours": [22 * 60, 7 * 60], **local_time_at_start(3)}, MEAL, "quiet hours"),
+        ({"quiet_hours": [22 * 60, 7 * 60], **local_time_at_start(8)}, MEAL, "alerted"),
+        (local_time_at_start(2), PRESSURE_LOW, "rebound"),
+        (local_time_at_start(14), PRESSURE_LOW, "alerted"),
+        ({}, [100] * 4 + [140] * 6, "calibration"),
+        ({}, [100] * 4 + [112, 150, 149, 148], "falling"),
+    ],
+)
+@scenario
+async def test_a_detection_is_logged_with_what_held_it_back(bench, settings, glucose, expected):
+    await bench.start(low_mgdl=0, **settings)
+    await bench.feed(glucose)
+    await bench.finish()
+    assert outcomes(bench) == [["grid", expected]]
+    assert len(bench.patterns()) == (expected == "alerted")
+
+
+@scenario
+async def test_a_calibration_that_the_sensor_reports_holds_an_alert_back(bench):
+    await bench.start()
+    await bench.feed(MEAL[:3], annunciation=0x000800)  # calibration required
+    await bench.feed(MEAL[3:])
+    await bench.finish()
+    assert outcomes(bench) == [["grid", "calibration"]]
+
+
+async def press(bench, times=1):
+    for _ in range(times):
+        for _ in range(3):  # the contact bounces
+            await bench.board.press(0.002)
+            await asyncio.sleep(0.001)
+        await bench.board.press()
+        await asyncio.sleep(0.2)
+    await asyncio.sleep(5)
+
+
+@scenario
+async def test_the_wearers_answers_reach_the_study_and_its_export(bench):
+    await bench.start()
+    await bench.feed(calm(2))
+    await press(bench)
+    await press(bench, 2)  # there is nothing to say no to
+    await bench.feed(MEAL[:7])
+    bench.board.reset()
+    await asyncio.sleep(10)
+    await press(bench)
+    await press(bench)  # the alert has had its answer
+    await bench.feed(MEAL[7:] + calm(20) + MEAL[:7])
+    await press(bench, 2)
+    await bench.feed(MEAL[7:])
+    await press(bench)  # too late for an answer
+    assert (await bench.finish()).agreement.answers == 5
+
+    recording = bench.study.recording("p")
+    answers = recording.answers
+    assert answers["answer"].tolist() == ["marked", "yes", "marked", "no", "marked"]
+    asked = (seconds(answers["time"]) - answers["alert_age_s"]).dropna()
+    assert asked.tolist() == seconds(recording.alerts["time"]).tolist()
+    assert read(write_participant(recording, bench.folder)).answers.equals(answers)
+    page = write_report([recording], bench.folder).with_name("participant-p.html")
+    assert page.read_text(encoding="utf-8").count("button: ") == 5
+
+
+@pytest.mark.parametrize("reboot", ["reset", "power_on"])
+@scenario
+async def test_a_snooze_holds_across_a_reboot_and_then_ends(bench, reboot):
+    await bench.start(snooze_minutes=90)
+    await bench.feed(calm(2))
+    await bench.board.press(2)
+    await asyncio.sleep(5)
+    getattr(bench.board, reboot)()
+    await bench.feed(MEAL + calm(20) + MEAL)
+    await bench.finish()
+    assert outcomes(bench) == [["grid", "snoozed"], ["grid", "alerted"]]
+    assert bench.study.recording("p").answers.empty

@@ -179,7 +179,7 @@ async def test_live_readings_go_on_past_a_failed_back_fill_which_is_tried_again(
     assert len(bench.events(records.SENSOR_CONNECTED)) == 2
 
 
-@pytest.mark.parametrize("pin", [111111, None])
+@pytest.mark.parametrize("pin", ["111111", None])
 @scenario
 async def test_the_wrong_pin_gets_no_readings_and_is_logged_once(bench, pin):
     await bench.start(sensor_pin=pin)

@@ -67,6 +67,12 @@ def test_a_damaged_record_costs_only_itself_and_its_number_is_not_reused(journal
     assert numbers(journal) == [seq for seq in range(201) if seq != offset // 14]
 
 
+def test_dropped_readings_are_counted_once_each_and_across_a_restart(journal):
+    for time in (300, 600, 300, 600, 900):
+        journal.count_dropped(time)
+    assert Journal(3 * SEGMENT).dropped == 3
+
+
 def test_a_journal_from_a_newer_firmware_is_left_untouched(journal):
     fill(journal, 3)
     Path("journal/meta.json").write_text('{"version": 2}')
@@ -82,8 +88,11 @@ async def test_a_full_journal_loses_nothing_that_the_sensor_still_has(bench):
     first = await bench.sync()
     assert 2000 < first.agreement.readings < 2400
     assert bench.events(records.JOURNAL_FULL) == [0]
+    assert first.status.dropped_readings == 2400 - first.agreement.readings
+    assert first.status.journal_percent == 100
+    assert set(bench.events(records.ALARM)) == {records.JOURNAL, records.NO_DATA}
     await bench.feed(calm(2))
-    await bench.finish()
+    assert (await bench.finish()).agreement.dropped_readings == first.status.dropped_readings
 
 
 FILL = """
@@ -93,18 +102,20 @@ from bridge.clock import Clock
 from bridge.config import Config
 from bridge.journal import Journal
 from bridge.monitor import Monitor
-from bridge.recovery import Recovery
+from bridge.retained import Retained
+from bridge.state import State
 
 for name, size in enumerate({sizes}):  # the room that the firmware takes, as source
     with open("file%d" % name, "wb") as file:
         file.write(bytes(size))
 journal = Journal({budget} or Board().journal_bytes)
-clock = Clock(journal, 0)
-monitor = Monitor(journal, clock, None, Config().detectors(), Recovery(journal))
+state, kept = State(), Retained()
+monitor = Monitor(journal, Clock(journal, state, kept, False), Config(), state, kept, None)
 day, count = {day}, 0
-while monitor.has_room():
-    monitor.take(300 * count, 10 * day[count % 288], 0)
+while monitor.offer(300 * count, 10 * day[count % 288], 0):
     count += 1
+    if count % 6 == 0:
+        monitor.event(8, 1)  # an alarm or a press of the button every half hour
 print(count / 288, sum(record.kind == 1 for record in journal.read(0)) / 288)
 """
 

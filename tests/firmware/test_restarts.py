@@ -1,12 +1,14 @@
 """Resets and power cuts: no reading, no time and no detector state is lost."""
 
 import asyncio
+import re
 
 import numpy as np
 import pytest
 
 from prandial import PrandialWarning, detect
 from prandial.clock import seconds
+from prandial.virtual.peers.cgms import PIN
 from prandial.virtual.process import cpython
 from prandial_core import records
 from support.bench import MEAL, calm, scenario
@@ -98,7 +100,46 @@ async def test_a_crash_restarts_the_bridge(bench):
     assert bench.board.resets == 1
     assert any("IndexError" in line for line in bench.board.console)
     bench.board.resets = 0
-    await bench.finish()
+    (cause,) = (await bench.finish()).agreement.crashes
+    assert re.fullmatch(r"IndexError at \w+\.py:\d+", cause)
+
+
+@scenario
+async def test_the_watchdog_restarts_a_bridge_that_hangs(bench):
+    hang = """
+import time
+from bridge import app, monitor
+offer = monitor.Monitor.offer
+def stuck(self, at, tenths, flags):
+    time.sleep_ms(10**8 * (tenths == 1230 and not flags))
+    return offer(self, at, tenths, flags)
+monitor.Monitor.offer = stuck
+app.main()
+"""
+    await bench.start()
+    await bench.run_script(hang)
+    await bench.feed([100, 101, 123, 103, 104])
+    assert bench.board.resets == 1
+    bench.board.resets = 0
+    assert (await bench.finish()).agreement.crashes == ["the watchdog"]
+
+
+@scenario
+async def test_a_source_that_keeps_crashing_backs_off_quotes_nothing_and_can_be_synced(bench):
+    failing = """
+from bridge import app
+from bridge.sources.cgms import collector
+async def run(parts):
+    raise KeyError(parts.config["sensor_pin"])
+collector.run = run
+app.main()
+"""
+    await bench.start()
+    await bench.run_script(failing, seconds=7000)
+    result = await bench.sync()
+    assert result.failure is None
+    assert 10 < len(result.agreement.crashes) < 20
+    assert str(PIN) not in "".join(result.agreement.crashes + bench.board.console)
 
 
 STRIDES = [9, pytest.param(1, marks=pytest.mark.long)]

@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import inspect
+import itertools
 import json
 
 import pandas as pd
@@ -102,6 +103,18 @@ class Bench:
 
     def buzzes(self):
         return [change for change in self.board.pin_changes if change[2]]
+
+    def patterns(self):
+        """Each that was played: when it began, and its milliseconds on, off, on and so forth."""
+        played, changes = [], self.board.pin_changes
+        for (_, _, was_on), (at, _, is_on) in itertools.pairwise(changes):
+            if is_on and (not played or at - played[-1][2] > 0.65):
+                played.append([at, [], at])
+            elif bool(is_on) != bool(was_on):
+                played[-1][1].append(round(100 * (at - played[-1][2])) * 10)
+                played[-1][2] = at
+        origin = self.world.now() - asyncio.get_running_loop().time()
+        return [(origin + at, tuple(pattern)) for at, pattern, _ in played]
 
     async def run_script(self, source, seconds=1):
         """Boot this in place of the firmware, and return what it printed."""

@@ -21,15 +21,20 @@ def tables(journals: Iterable[Sequence[Record]]) -> dict[str, pd.DataFrame]:
     readings, alerts, answers = [], [], []
     for bridge, journal in enumerate(journals):
         dates, eras = date(journal)
+        measured = {}  # by sequence number
         for record, time, era in zip(journal, dates.tolist(), eras.tolist(), strict=True):
             origin = bridge << 24 | era
             if record.kind == records.READING:
+                measured[record.seq] = time
                 tenths, flags = record.fields()
                 flag = _FLAGS.get(flags & (records.BELOW_RANGE | records.ABOVE_RANGE), "")
                 quality = _QUALITIES.get(flags & (records.APPROXIMATE | records.DISPLAY_ONLY), "")
                 readings.append((origin, time, tenths / 10, flag, quality))
             elif record.kind == records.DETECTION:
-                detector, outcome, _, age_s = record.fields()
+                detector, outcome, reading_seq, logged_s = record.fields()
+                # The bridge cannot count the time that it was without power.
+                true_s = time - measured.get(reading_seq, np.nan)
+                age_s = true_s if abs(true_s - logged_s) > _SAME_READING_S else logged_s
                 said = records.OUTCOMES[outcome] if outcome < len(records.OUTCOMES) else "held"
                 alerts.append((origin, time, detector_name(detector), said, age_s))
             elif record.kind == records.ANSWER and record.fields()[0] < len(records.ANSWERS):
