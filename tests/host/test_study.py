@@ -15,7 +15,7 @@ HOST = 1_700_000_000
 
 
 def journal(values, start=0):
-    entries = [(records.ANCHOR, 0, divmod(HOST, 1 << 24))]
+    entries = [(records.ANCHOR, 0, (*divmod(HOST, 1 << 24), 0))]
     entries += [(records.READING, start + 60 * k, (10 * v, 0)) for k, v in enumerate(values)]
     return [
         records.Record(records.encode(kind, seq, time, records.pack(kind, *fields)))

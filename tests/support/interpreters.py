@@ -23,8 +23,8 @@ os._exit(0)
 """
 
 
-def need_micropython():
-    return micropython() or pytest.skip("there is no MicroPython wheel for this platform")
+def need_micropython(*heap_bytes):
+    return micropython(*heap_bytes) or pytest.skip("there is no MicroPython wheel for this platform")
 
 
 def run(interpreter, folder, code):
@@ -37,7 +37,7 @@ def run(interpreter, folder, code):
     if interpreter == "cpython":
         command = [sys.executable, "-S", "-c", code]
     elif interpreter == "64-bit":
-        command = [*need_micropython().command, "-c", code]
+        command = [*need_micropython(2_500_000).command, "-c", code]
     else:
         command = [sys.executable, "-c", _WASM, code]
     result = subprocess.run(command, cwd=folder, capture_output=True, text=True)

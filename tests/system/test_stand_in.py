@@ -10,7 +10,9 @@ from bumble.keys import MemoryKeyStore
 
 from prandial.virtual.node import Node
 from prandial.virtual.peers.cgms import CgmsSensor
+from prandial.virtual.process import HEAP_BYTES
 from support.bench import scenario
+from support.interpreters import need_micropython
 
 ADDRESS = "F0:00:00:00:00:01"
 VALUE, FIXED = (f"0000{short}-0000-1000-8000-00805f9b34fb" for short in ("00ff", "00fe"))
@@ -143,3 +145,10 @@ print(time.ticks_ms(), time.ticks_diff(5, 2**30 - 5))
     bench.board.power_on()
     await asyncio.sleep(4)
     assert console == ["3 b''", "3005 10", "1073806 b'kept'", "3 b''"]  # a boot takes 3 s
+
+
+@scenario
+async def test_the_firmware_gets_no_more_heap_than_is_claimed(bench):
+    need_micropython()
+    (free,) = await bench.run_script("import gc\ngc.collect()\nprint(gc.mem_free())")
+    assert 0.95 * HEAP_BYTES < int(free) <= HEAP_BYTES

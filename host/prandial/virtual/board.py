@@ -13,7 +13,7 @@ from prandial.bundled import firmware_folder
 from prandial.errors import BridgeError
 from prandial.virtual.air import Air
 from prandial.virtual.ble.stack import BleStack
-from prandial.virtual.compiled import bytecode_path
+from prandial.virtual.compiled import bytecode_folder
 from prandial.virtual.process import FLASH_BYTES, GUEST, FirmwareProcess, Interpreter
 
 EPOCH = 946_684_800  # the RTC counts from 2000
@@ -128,12 +128,11 @@ class Board:
         self._timer = self._loop.call_later(self.BOOT_S, self._start, cause, woken_by)
 
     def _start(self, cause: int, woken_by: int) -> None:
-        woke = cause == _DEEP_SLEEP and self._interpreter.has_littlefs
-        compiled = bytecode_path() if woke else ()
+        sources = [str(firmware_folder()), _core_parent()]
+        path = [bytecode_folder()] if self._interpreter.has_littlefs else sources
         self._plan = {
-            "path": [*compiled, str(self.main.parent), str(firmware_folder()), _core_parent()],
+            "path": path if self.main.parent == firmware_folder() else [str(self.main.parent), *path],
             "main": self.main.stem,
-            "flash": str(self.flash),
             "files": self._files,
             "stand_ins": [path.stem.removeprefix("esp32_") for path in GUEST.glob("esp32_*.py")],
             "boot": {
@@ -148,7 +147,7 @@ class Board:
         self._questions: dict[int, asyncio.Future[Any]] = {}
         self._asked = 0
         self._ble = BleStack(self._air, self._address, self._tell, self._ask)
-        self._process = FirmwareProcess(self._interpreter, self.console.append, self._hear)
+        self._process = FirmwareProcess(self._interpreter, self.flash, self.console.append, self._hear)
         self._waiting = False
         self._run()
 

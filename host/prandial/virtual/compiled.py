@@ -1,25 +1,20 @@
-"""The firmware as bytecode. Compiling it anew would be most of the cost of each wake from sleep."""
+"""The firmware as bytecode, as `flash` installs it: a board has no heap to compile it in."""
 
 import atexit
 import shutil
 import tempfile
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
-from prandial.device.bytecode import MAIN, compile_firmware
+from prandial.device.bytecode import compile_firmware
 
 
 @cache
-def bytecode_path() -> tuple[str, ...]:
-    """What to put first on MicroPython's import path: nothing, without mpy-cross."""
-    if find_spec("mpy_cross") is None:
-        return ()
+def bytecode_folder() -> str:
     folder = tempfile.mkdtemp(prefix="prandial-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for name, data in compile_firmware("xtensawin").items():  # plain bytecode runs on any chip
-        if name != MAIN:
-            target = Path(folder, name)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(data)
-    return (folder,)
+        target = Path(folder, name)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(data)
+    return folder

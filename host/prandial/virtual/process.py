@@ -17,7 +17,9 @@ from prandial.errors import BridgeError
 
 GUEST = Path(__file__).parent / "guest"
 FLASH_BYTES = 2 * 1024 * 1024  # the file system that MicroPython leaves on a 4 MiB board
-_HEAP = FLASH_BYTES + 480 * 1024  # the flash image lives on the heap too
+# Twice what a plain ESP32 has left with Bluetooth on, as objects are twice the size here.
+HEAP_BYTES = 200_000
+_RIG_BYTES = 37_000  # what the stand-ins and the collector's own tables take besides
 _PATIENCE_S = 120  # real seconds: only firmware that is stuck in a loop takes so long
 
 
@@ -35,12 +37,13 @@ def cpython() -> Interpreter:
     return Interpreter(description, (sys.executable, "-S", "-B", "-u"), has_littlefs=False)
 
 
-def micropython() -> Interpreter | None:
+def micropython(heap_bytes: int = HEAP_BYTES) -> Interpreter | None:
     """The wheel holds the unix port as an extension module, which a bare CPython can start."""
     module = find_spec("micropython_unix")
     if module is None or module.origin is None:
         return None
-    command = (sys.executable, "-S", module.origin, "-X", f"heapsize={_HEAP}")
+    launch = (str(Path(__file__).with_name("launch.py")), str(Path(module.origin).parent))
+    command = (sys.executable, "-S", "-P", *launch, "-X", f"heapsize={heap_bytes + _RIG_BYTES}")
     ask = "import sys; print('MicroPython', '.'.join(map(str, sys.implementation.version)))"
     name = subprocess.run([*command, "-c", ask], capture_output=True, text=True).stdout.strip(".\n")
     return Interpreter(name, command, has_littlefs=True) if name else None
@@ -54,12 +57,13 @@ class FirmwareProcess:
     def __init__(
         self,
         interpreter: Interpreter,
+        flash: Path,
         on_console: Callable[[str], None],
         on_told: Callable[[str, list[Any]], None],
     ) -> None:
         self._on_console, self._on_told = on_console, on_told
         self._process = subprocess.Popen(
-            [*interpreter.command, str(GUEST / "power_on.py")],
+            [*interpreter.command, str(GUEST / "power_on.py"), str(flash)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -3,24 +3,23 @@
 import asyncio
 import os
 
+import uctypes
 import vfs
 import wire
 
 _BLOCK = 4096
 _ERASED = memoryview(b"\xff" * _BLOCK)
-_SYNC, _BLOCK_COUNT, _BLOCK_SIZE, _ERASE = 3, 4, 5, 6
+_BLOCK_COUNT, _BLOCK_SIZE, _ERASE = 4, 5, 6
 # The task queue, in C, stamps ready tasks with the real ticks. Those must always lie in the past.
 _AHEAD_MS = 1 << 40
 
 
 class _Flash:
-    """NOR flash, held in RAM for speed and written to its file whenever littlefs syncs."""
+    """NOR flash, in the image that launch.py has mapped into memory."""
 
     def __init__(self, path: str) -> None:
-        self.image = memoryview(bytearray(os.stat(path)[6]))
-        self._file = open(path, "r+b")  # noqa: SIM115 (open until the power goes)
-        self._file.readinto(self.image)
-        self._changed: set[int] = set()
+        address = int(os.getenv("FLASH_AT", ""))
+        self.image = memoryview(uctypes.bytearray_at(address, os.stat(path)[6]))
 
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         address = block * _BLOCK + offset
@@ -35,24 +34,14 @@ class _Flash:
     def ioctl(self, operation: int, block: int) -> int:
         if operation == _ERASE:
             self._put(block * _BLOCK, _ERASED)
-        elif operation == _SYNC:
-            self._save()
         return {_BLOCK_COUNT: len(self.image) // _BLOCK, _BLOCK_SIZE: _BLOCK}.get(operation, 0)
 
     def _put(self, address: int, data: "bytes | memoryview") -> None:
         wire.writes_to_cut -= 1
         length = len(data) if wire.writes_to_cut else len(data) // 2
         self.image[address : address + length] = memoryview(data)[:length]
-        self._changed.add(address // _BLOCK)
         if not wire.writes_to_cut:
-            self._save()
             wire.call("power_cut")
-
-    def _save(self) -> None:
-        for block in self._changed:
-            self._file.seek(block * _BLOCK)
-            self._file.write(self.image[block * _BLOCK : (block + 1) * _BLOCK])
-        self._changed.clear()
 
 
 def mount(path: str) -> None:

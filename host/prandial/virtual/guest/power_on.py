@@ -32,7 +32,7 @@ def _copy_in(files: dict[str, str]) -> None:
 
 def _prepare() -> str:
     plan = wire.call("plan")
-    port.mount(plan["flash"])
+    port.mount(sys.argv[1])
     # A bridge that has been flashed runs what is on its flash, and nothing of this computer's.
     is_flashed = plan["main"] + ".py" in os.listdir()
     sys.path.extend([os.getcwd()] if is_flashed else plan["path"])
