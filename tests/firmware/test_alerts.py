@@ -150,7 +150,7 @@ async def test_the_wearers_answers_reach_the_study_and_its_export(bench):
     assert asked.tolist() == seconds(recording.alerts["time"]).tolist()
     assert read(write_participant(recording, bench.folder)).answers.equals(answers)
     page = write_report([recording], bench.folder).with_name("participant-p.html")
-    assert page.read_text(encoding="utf-8").count("button: ") == 5
+    assert page.read_text(encoding="utf-8").count(" button: marked") == 3
 
 
 @pytest.mark.parametrize("reboot", ["reset", "power_on"])

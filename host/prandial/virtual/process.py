@@ -19,7 +19,7 @@ GUEST = Path(__file__).parent / "guest"
 FLASH_BYTES = 2 * 1024 * 1024  # the file system that MicroPython leaves on a 4 MiB board
 # Twice what a plain ESP32 has left with Bluetooth on, as objects are twice the size here.
 HEAP_BYTES = 200_000
-_RIG_BYTES = 37_000  # what the stand-ins and the collector's own tables take besides
+_RIG_BYTES = 35_000  # what the stand-ins and the collector's own tables take besides
 _PATIENCE_S = 120  # real seconds: only firmware that is stuck in a loop takes so long
 
 

@@ -38,7 +38,7 @@ class Server:
         """Sent whether or not the peer subscribed, and cut to the MTU."""
         connection = self._context.connection(handle)
         now = asyncio.get_running_loop().time()
-        if self._drained_at - now > (_BUFFERS - 1) * _NOTIFICATION_S:
+        if self._drained_at - now > (_BUFFERS - 0.5) * _NOTIFICATION_S:
             raise OSError(ENOMEM, "out of buffers")
         self._drained_at = max(self._drained_at, now) + _NOTIFICATION_S
         characteristic = self._characteristics[value_handle]
