@@ -24,6 +24,7 @@ class Alarms:
         self._parts = parts
         self._due = asyncio.Event()
         self._due.set()
+        self._doubtful_at = -1
         parts.monitor.on_reading = self._due.set
         parts.power.busy.append(self._due.is_set)
 
@@ -33,6 +34,11 @@ class Alarms:
             await asyncio.sleep_ms(_SETTLE_MS)
             self._due.clear()
             self.check()
+
+    def doubtful_low(self, time: int) -> None:
+        """A source said LOW and may have meant a status code. It is not stored, yet it alarms."""
+        self._doubtful_at = time
+        self._due.set()
 
     def check(self) -> None:
         parts = self._parts
@@ -54,6 +60,8 @@ class Alarms:
         low, high, minutes = config["low_mgdl"], config["high_mgdl"], config["no_data_minutes"]
         tenths, flags = state.last_tenths, state.last_flags
         is_fresh = tenths >= 0 and now - state.last_time <= FRESH_S and not parts.clock.adrift
+        is_low = is_fresh and (tenths < 10 * low or flags & records.BELOW_RANGE)
+        may_be_low = self._doubtful_at > state.last_time and now - self._doubtful_at <= FRESH_S
         # What a repair brings is too old for any alarm, so it must not hide the source's silence.
         heard = state.last_time if config["source"] == "nightscout" else state.sensed_time
         silence_s = now - max(heard, state.waiting_since)
@@ -62,7 +70,7 @@ class Alarms:
             parts.monitor.event(records.BATTERY_LEVEL, percent)
         parts.monitor.has_room()  # events need synced space freed too, when no reading does it
         return (
-            is_fresh and low and (tenths < 10 * low or flags & records.BELOW_RANGE),
+            low and (is_low or may_be_low),
             is_fresh and high and (tenths > 10 * high or flags & records.ABOVE_RANGE),
             (config["source"] or config.problem) and minutes and silence_s >= 60 * minutes,
             percent is not None and percent <= _LOW_BATTERY_PERCENT,
