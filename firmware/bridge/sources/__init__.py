@@ -10,6 +10,8 @@ if TYPE_CHECKING:  # so that a source's codec can be imported where there is no 
 NAMES = {
     "cgms": "cgms.collector",
     "dexcom": "dexcom",
+    "xdrip-ios": "xdrip_ios",
+    "xdrip-android": "xdrip_android",
     "nightscout": "nightscout",
 }
 
