@@ -26,6 +26,7 @@ _STATE = "world.json"
 
 # Bumble warns of every refused pairing and lost link, which here are the point.
 logging.getLogger("bumble").addHandler(logging.NullHandler())
+logging.getLogger("bumble").propagate = False
 
 
 def holds_bridge(folder: Path) -> bool:
