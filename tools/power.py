@@ -3,8 +3,8 @@
 import argparse
 import asyncio
 import json
+import os
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from prandial.virtual.peers.dexcom import PERIOD_S, DexcomTransmitter, Sample
 from prandial_core.settings import SOURCES
 
 USABLE = 0.8  # of a cell's rated capacity
+DIVIDER_MA = 0.01
 _SETTLING_WAKES = 4  # the pairing window keeps the bridge awake through these
 _WORN = {
     "Worn, true clock": 0,
@@ -31,7 +32,7 @@ _ABSENT = {
 
 
 class Draw(NamedTuple):
-    """Milliamperes. docs/power.md gives the source of each."""
+    """Milliamperes, without the battery divider. docs/power.md gives the source of each."""
 
     bluetooth: float
     wifi: float
@@ -49,7 +50,12 @@ DRAWS = {
 class Span(NamedTuple):
     hours: float
     awake_share: float
-    real_s: float
+    cost_s: float
+
+
+def processor_s() -> float:
+    """With that of the firmware processes that have ended."""
+    return sum(os.times()[:4])
 
 
 def measure(drift_ppm: float, in_range: bool, wakes: list[int]) -> list[Span]:
@@ -65,10 +71,10 @@ def measure(drift_ppm: float, in_range: bool, wakes: list[int]) -> list[Span]:
         await peer.set_in_range(in_range)
         spans, missed = [], _SETTLING_WAKES - peer.connections
         for count in wakes:
-            began, awake_s, connections = time.perf_counter(), board.awake_s, peer.connections
+            began, awake_s, connections = processor_s(), board.awake_s, peer.connections
             await asyncio.sleep(count * PERIOD_S)
             share = (board.awake_s - awake_s) / (count * PERIOD_S)
-            spans.append(Span(count * PERIOD_S / 3600, share, time.perf_counter() - began))
+            spans.append(Span(count * PERIOD_S / 3600, share, processor_s() - began))
             missed += max(count * in_range - (peer.connections - connections) - 1, 0)
         if missed or board.resets:
             raise SystemExit("the bridge missed readings or crashed, so its figures mean nothing")
@@ -81,7 +87,7 @@ def measure(drift_ppm: float, in_range: bool, wakes: list[int]) -> list[Span]:
 def life_hours(capacity_mah: float, draw: Draw, source: str, dexcom_share: float) -> float:
     share = dexcom_share if source == "dexcom" else 1
     awake = draw.wifi if source == "nightscout" else draw.bluetooth
-    return USABLE * capacity_mah / (share * awake + (1 - share) * draw.asleep)
+    return USABLE * capacity_mah / (share * awake + (1 - share) * draw.asleep + DIVIDER_MA)
 
 
 def main() -> None:
@@ -95,9 +101,9 @@ def main() -> None:
     worn_share = max(span.awake_share for span in spans.values())
     spans |= zip(_ABSENT, measure(0, False, list(_ABSENT.values())), strict=True)
     print(f"Each boot is charged {Board.BOOT_S:g} s.\n")
-    print("| Transmitter | Hours | Awake | Seconds to simulate a day |\n|---|---|---|---|")
-    for name, (hours, share, real_s) in spans.items():
-        print(f"| {name} | {hours:g} | {100 * share:.1f} % | {24 * real_s / hours:.0f} |")
+    print("| Transmitter | Hours | Awake | Processor seconds to simulate a day |\n|---|---|---|---|")
+    for name, (hours, share, cost_s) in spans.items():
+        print(f"| {name} | {hours:g} | {100 * share:.1f} % | {24 * cost_s / hours:.0f} |")
 
     print(f"\nEstimated hours, with `dexcom` awake {100 * worn_share:.1f} % of the time:\n")
     print("| Board | mAh |", " | ".join(f"`{source}`" for source in SOURCES), "|")

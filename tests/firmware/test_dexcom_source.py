@@ -1,4 +1,5 @@
 import asyncio
+import json
 import random
 from collections import Counter
 
@@ -24,6 +25,7 @@ from prandial_core import records
 from support.bench import MEAL, calm, scenario
 
 HOUR = 12  # wakes
+OTHER_ADDRESS = "F0:00:00:00:00:09"
 READ_ONLY = {(AUTHENTICATION, one) for one in b"\x01\x04\x06\x07"} | {
     (CONTROL, one) for one in b"\x09\x24\x30\x50"
 }
@@ -123,7 +125,7 @@ async def test_it_runs_on_the_fallback(bench, interpreter):
 
 @scenario
 async def test_a_strangers_transmitter_of_the_same_name_is_left_alone(bench):
-    stranger = DexcomTransmitter(bench.world, transmitter_id="8XYZ42", address="F0:00:00:00:00:09")
+    stranger = DexcomTransmitter(bench.world, transmitter_id="8XYZ42", address=OTHER_ADDRESS)
     peer = DexcomTransmitter(bench.world)
     stranger.next_wake, stranger.idle = peer.next_wake - 1, Sample(300)
     await stranger.start()
@@ -274,21 +276,43 @@ async def test_a_gap_that_failed_is_filled_at_a_later_wake(bench, power_cut):
 async def test_it_keeps_in_step_with_a_clock_that_is_two_percent_out_in_sleep(bench, drift_ppm):
     bench.board.sleep_drift_ppm = drift_ppm
     await wear(bench, Variant(advertising_s=1))
-    await feed(bench, calm(3))
+    await feed(bench, calm(2))
+    await asyncio.sleep(60)
+    awake_s = bench.board.awake_s
+    await feed(bench, [100])
+    await asyncio.sleep(60)
+    assert bench.board.BOOT_S + 5 <= bench.board.awake_s - awake_s <= 0.08 * PERIOD_S
     await away(bench, 3)
     await feed(bench, calm(2))
     await finish(bench)
     assert flags(bench, records.BACK_FILLED) == [False] * 6 + [True] * 3 + [False] * 2
 
 
+@pytest.mark.parametrize("by_button", [True, False])
 @scenario
-async def test_a_press_finds_a_transmitter_that_has_changed_its_phase(bench):
+async def test_a_press_or_a_reset_finds_a_transmitter_that_has_changed_its_phase(bench, by_button):
     peer = await wear(bench)
     peer.wake_next_at(peer.next_wake + 140)
     await feed(bench, calm(2))
     assert peer.connections == 3
-    await bench.board.press()
+    if by_button:
+        await bench.board.press()
+    else:
+        bench.board.reset()
     await feed(bench, [111])
+    await finish(bench)
+
+
+@scenario
+async def test_a_new_transmitter_of_the_same_name_takes_over_from_the_old(bench):
+    await wear(bench)
+    bench.sensor = DexcomTransmitter(bench.world, transmitter_id="8NEW42", address=OTHER_ADDRESS)
+    bench.sensor.next_wake += 150
+    await bench.sensor.start()
+    bench.board.put_files({"config.json": json.dumps(bench.sensor.settings())})
+    await asyncio.sleep(10)
+    await bench.board.press(9)
+    await feed(bench, [150, 151, 152])
     await finish(bench)
 
 
@@ -337,7 +361,7 @@ async def test_nothing_is_lost_to_an_absence_of_two_and_a_half_hours(bench, drif
 @pytest.mark.long
 @scenario
 async def test_a_laptop_can_reach_a_bridge_that_is_searching_and_the_search_is_frugal(bench):
-    peer = await wear(bench)
+    peer = await wear(bench, no_data_minutes=0)
     await peer.set_in_range(False)
     await asyncio.sleep(36 * PERIOD_S)
     awake_s = bench.board.awake_s

@@ -430,18 +430,20 @@ class _Visit:
 
 
 async def run(parts: "Parts") -> None:
+    import machine
+
     from bridge.link import Link
 
     link, power, memory = Link(parts.radio, parts.access), parts.power, parts.power.memory
     if "heard" not in memory:
         memory.update(heard=parts.kept.seconds(), in_step=False, shunned={}, why=0)
     power.stay_awake(_REACHABLE_S)
-    was_pressed = power.woken_by_button
+    is_attended = power.woken_by_button or machine.reset_cause() != machine.DEEPSLEEP_RESET
     while True:
         since_s = parts.kept.seconds() - memory["heard"]
         is_missed = since_s > PERIOD_S or not memory["in_step"]
-        is_wanted = parts.access.is_open() or (was_pressed and is_missed)
-        was_pressed = False
+        is_wanted = parts.access.is_open() or (is_attended and is_missed)
+        is_attended = False
         start_s, end_s = next_watch(since_s, memory["in_step"], is_wanted)
         if start_s > _MARGIN_S:
             try:  # if it is kept awake, the pairing window may open meanwhile
@@ -456,7 +458,7 @@ async def run(parts: "Parts") -> None:
 
 
 async def _listen(parts: "Parts", link: "Link", end: int) -> bool:
-    """Until our transmitter has been heard, or `end` on the RTC. True if it gave a reading."""
+    """Until our transmitter has been heard, or the RTC reaches `end`. True if it gave a reading."""
     from bridge.link import LinkError
 
     memory, name = parts.power.memory, "Dexcom" + parts.config["transmitter_id"][-2:]
