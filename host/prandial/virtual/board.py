@@ -240,8 +240,8 @@ class Board:
                     future.set_result(value)
             case "pin", [number, level]:
                 self.pin_changes.append((self._loop.time(), number, level))
-            case "keep", [data]:
-                self._rtc_memory = data
+            case "keep", [at, data]:
+                self._rtc_memory = self._rtc_memory[: 2 * at] + data
             case "move_rtc", [step_ms]:
                 self._rtc_s += step_ms / 1000
             case "watchdog", [timeout_ms]:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = 1, 2, 3, 4
 PIN_WAKE, TIMER_WAKE = 2, 4
 _RTC_MEMORY_BYTES = 2048
+_PIECE = 256
 
 try:
     with open("board.json") as _file:
@@ -95,7 +96,8 @@ class RTC:
             return bytes.fromhex(wire.call("rtc_memory"))
         if len(data) > _RTC_MEMORY_BYTES:
             raise ValueError("buffer too long")
-        wire.tell("keep", data.hex())
+        for at in range(0, len(data) or 1, _PIECE):  # a board needs no heap for this
+            wire.tell("keep", at, data[at : at + _PIECE].hex())
         return None
 
 
