@@ -1,5 +1,10 @@
 """MicroPython runs this file at every boot."""
 
-from bridge import app
+import gc
+
+# Collecting often keeps what lasts at the bottom of the heap, and the rest in one piece.
+gc.threshold(8192)
+
+from bridge import app  # noqa: E402
 
 app.main()

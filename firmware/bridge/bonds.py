@@ -62,8 +62,10 @@ class Bonds:
         return key if key in keys else keys.pop() if len(keys) == 1 else None
 
     def is_legacy(self, key: bytes) -> bool:
-        """Secure Connections leaves zero the random number, at this place in NimBLE's record."""
-        return any(any((self._value((kind, key)) or b"")[16:24]) for kind in _BOND_KINDS)
+        """Only Secure Connections gives both sides one key, and zero as its random number."""
+        # In NimBLE's record the number is bytes 16 to 23, and the key follows.
+        ours, theirs = ((self._value((kind, key)) or b"")[16:40] for kind in _BOND_KINDS)
+        return ours != theirs or ours[:8] != bytes(8)
 
     def admit(self, key: bytes, role: int) -> None:
         for kind in _BOND_KINDS:

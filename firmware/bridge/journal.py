@@ -25,7 +25,7 @@ _SUFFIX = ".log"
 _SEGMENT_BYTES = const(16000)  # a last record and littlefs's own pointers still fit four blocks
 _SEGMENT_COST = const(16384)
 _SPARE_SEGMENTS = const(4)  # left free for events, settings and littlefs's copy-on-write
-_CHUNK = const(1024)
+_CHUNK = const(512)
 _SMALLEST_RECORD = const(11)
 
 

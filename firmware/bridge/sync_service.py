@@ -35,6 +35,7 @@ class _Exchange:
         self.reply = b""
         self.room = 0
         self.staged = bytearray()
+        self.buffer: bytearray | None = None
 
 
 class SyncService:
@@ -42,6 +43,7 @@ class SyncService:
         self._ble, self._peripheral = parts.radio.ble, parts.peripheral
         self._journal, self._clock, self._control = parts.journal, parts.clock, control
         self._power = parts.power
+        self._buffer: bytearray | None = bytearray(protocol.MAX_REPLY)
         self._exchanges: dict[int, _Exchange] = {}
         self._wake = asyncio.ThreadSafeFlag()
         parts.radio.listeners.append(self._on_event)
@@ -66,7 +68,6 @@ class SyncService:
             return protocol.masked(arguments, held)
         if tag != exchange.tag:  # the same tag again means that the whole reply was lost
             exchange.tag, exchange.room = tag, protocol.frame_room(exchange.peer.mtu)
-            exchange.reply = b""  # the next one needs its room
             try:
                 exchange.reply = self._perform(exchange, operation, arguments)
             except OSError:
@@ -97,16 +98,15 @@ class SyncService:
         elif operation == protocol.COMMIT:
             self._journal.commit(arguments[0])
         else:
-            return self._batch(arguments[0], protocol.batch_room(exchange.room))
+            return self._batch(exchange, arguments[0])
         return protocol.reply(protocol.OK, body)
 
-    def _batch(self, first_seq: int, room: int) -> bytes:
-        found = bytearray()
-        for record in self._journal.read(first_seq):
-            if len(found) + len(record.data) > room:
-                return protocol.batch(record.seq, found)
-            found.extend(record.data)
-        return protocol.batch(self._journal.next_seq, found)
+    def _batch(self, exchange: _Exchange, first_seq: int) -> bytes:
+        if not exchange.buffer:  # only a second laptop at once needs a new one
+            exchange.buffer, self._buffer = self._buffer or bytearray(protocol.MAX_REPLY), None
+        room, journal = protocol.batch_room(exchange.room), self._journal
+        reply: bytes = protocol.batch(exchange.buffer, room, journal.read(first_seq), journal.next_seq)
+        return reply
 
     async def _send(self, connection: int, exchange: _Exchange, indices: list[int]) -> None:
         handle = self._peripheral.sync_handles[_REPLY]
@@ -128,7 +128,8 @@ class SyncService:
     def _on_event(self, event: int, data: "Any") -> int | None:
         handles = self._peripheral.sync_handles
         if event == _IRQ_DISCONNECT:
-            self._exchanges.pop(data[0], None)
+            if ended := self._exchanges.pop(data[0], None):
+                self._buffer = self._buffer or ended.buffer
         elif event == _IRQ_READ_REQUEST and data[1] == handles[_INFO]:
             if not self._peripheral.laptop(data[0]):
                 return _INSUFFICIENT_AUTHORISATION

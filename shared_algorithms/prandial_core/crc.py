@@ -1,7 +1,7 @@
 """CRC-16/MCRF4XX: the CGM Service's E2E-CRC, which the journal and the sync protocol also use."""
 
 
-def crc16(data: bytes) -> int:
+def crc16(data: "bytes | memoryview") -> int:
     crc = 0xFFFF
     for byte in data:
         # The polynomial's eight shifts, folded so that no table takes up RAM.

@@ -6,12 +6,14 @@ as notifications. Notifications get lost, so the host can ask for any of the fra
 
 import struct
 
-from prandial_core.crc import is_sealed, sealed
+from prandial_core.crc import crc16, is_sealed, sealed
 from prandial_core.portable import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Iterable  # noqa: UP035 (the MicroPython stubs have it only here)
+
+    from prandial_core.records import Record
 
 VERSION = const(1)
 
@@ -51,10 +53,11 @@ STORAGE_FAILED = const(3)
 REFUSED = const(4)  # the body says why, in UTF-8
 
 _MAX_FRAMES = const(64)
-_MAX_REPLY = const(2000)  # the bridge holds a reply in RAM
+MAX_REPLY = const(2000)  # the bridge holds a reply in RAM
 _FRAME_HEAD = const(3)  # tag, index, count
 _ATT_HEAD = const(3)
-_BATCH_OVERHEAD = const(7)  # status, the end of the range, CRC
+_BATCH_HEAD = const(5)  # status, the end of the range
+_BATCH_OVERHEAD = const(7)  # and a CRC
 
 
 class Info:
@@ -119,9 +122,22 @@ def reply(status: int, body: bytes = b"") -> bytes:
     return sealed(bytes((status,)) + body)
 
 
-def batch(end_seq: int, records: bytes | bytearray) -> bytes:
-    """The answer to READ. A number before `end_seq` that is not here is not on the bridge."""
-    return reply(OK, struct.pack("<I", end_seq) + records)
+def batch(buffer: bytearray, room: int, records: "Iterable[Record]", end_seq: int) -> "Any":
+    """The answer to READ: a view of `buffer`, with as many of the records as fit `room`.
+
+    A number before the reply's end that is not in it is not on the bridge. It is built in place,
+    because a bridge's heap may have no second free stretch this long.
+    """
+    view, size = memoryview(buffer), _BATCH_HEAD
+    for record in records:
+        if size + len(record.data) > _BATCH_HEAD + room:
+            end_seq = record.seq
+            break
+        view[size : size + len(record.data)] = record.data
+        size += len(record.data)
+    struct.pack_into("<BI", buffer, 0, OK, end_seq)
+    struct.pack_into("<H", buffer, size, crc16(view[:size]))
+    return view[: size + 2]
 
 
 def parse_batch(body: bytes) -> tuple[int, bytes]:
@@ -134,7 +150,7 @@ def frame_room(mtu: int) -> int:
 
 def batch_room(room: int) -> int:
     """The bytes of records that fill a whole number of frames."""
-    return min(_MAX_FRAMES, _MAX_REPLY // room) * room - _BATCH_OVERHEAD
+    return min(_MAX_FRAMES, MAX_REPLY // room) * room - _BATCH_OVERHEAD
 
 
 def frame_count(message: bytes, room: int) -> int:
@@ -143,7 +159,7 @@ def frame_count(message: bytes, room: int) -> int:
 
 def frame(tag: int, message: bytes, room: int, index: int) -> bytes:
     head = bytes((tag, index, frame_count(message, room)))
-    return head + message[index * room : (index + 1) * room]
+    return head + bytes(message[index * room : (index + 1) * room])
 
 
 class Assembly:

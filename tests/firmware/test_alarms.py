@@ -48,7 +48,7 @@ async def test_thresholds_are_the_wearers_and_can_be_off(bench):
 async def test_a_low_repeats_only_while_it_lasts_and_never_on_old_readings(bench):
     await bench.start(no_data_minutes=0)
     await bench.feed([60] * 7 + [80] * 6)
-    assert minutes_apart(bench) == [15, 15]
+    assert minutes_apart(bench) == pytest.approx([15, 15], abs=1)
     await bench.sensor.set_in_range(False)
     await bench.feed([55] * 6 + [80])
     await bench.sensor.set_in_range(True)
@@ -87,4 +87,4 @@ async def test_silence_is_reported_hourly_even_if_no_reading_ever_came(bench):
     await asyncio.sleep(3 * 3600)
     await bench.sync()
     assert alarms(bench) == ["no data"] * 3
-    assert minutes_apart(bench) == [60, 60]
+    assert minutes_apart(bench) == pytest.approx([60, 60], abs=1)

@@ -82,7 +82,7 @@ class Bench:
         assert result.failure is None
         assert result.agreement.disagreements == []
         assert result.agreement.unchecked_readings == result.agreement.lost_records == 0
-        assert not self.board.resets, self.board.console
+        assert not self.board.resets, " ".join(self.board.console[-5:])
         trace = self.study.recording("p").trace
         assert trace.mgdl.tolist() == [value for _, value in self.taken]
         assert abs(trace.seconds - [time for time, _ in self.taken]).max() <= 3

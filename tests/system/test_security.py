@@ -227,6 +227,7 @@ async def test_secrets_are_never_read_back(bench):
     bench.laptop.deliver = lambda data: heard.append(data[3:]) or [data]
     status = await control.configure(bench.laptop.adapter, secrets)
     await bench.feed(calm(3))
+    bench.board.resets = 0  # the new settings asked for one
     await bench.finish()
     study = (bench.study.folder / "study.sqlite").read_bytes()
     said = b"".join(heard) + study + json.dumps([vars(status), bench.board.console]).encode()

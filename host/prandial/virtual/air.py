@@ -6,6 +6,7 @@ from typing import Any
 from bumble import att, controller, hci, l2cap, link, ll
 
 _ADVERTISING_S = 0.1
+_RAREST_ADVERTISING_S = 5.0
 _SUPERVISION_S = 4.0
 _Report = hci.HCI_LE_Advertising_Report_Event.Report
 _ReportType = hci.HCI_LE_Advertising_Report_Event.EventType
@@ -96,9 +97,14 @@ class Air(link.LocalLink):
         for connection in list(radio.le_connections.values()):
             radio.lose(connection)
 
-    def wake(self) -> None:
+    def wake(self, wait_s: float = _ADVERTISING_S) -> None:
+        """Someone has done something, or else the same advertisements come ever more rarely."""
+        loop = asyncio.get_running_loop()
+        if self._timer and self._timer.when() > loop.time() + wait_s:
+            self._timer.cancel()
+            self._timer = None
         if self._timer is None and self._audible():
-            self._timer = asyncio.get_running_loop().call_later(_ADVERTISING_S, self._advertise)
+            self._timer = loop.call_later(wait_s, self._advertise, wait_s)
 
     def send_acl_data(
         self, sender_controller: Any, destination_address: Any, transport: Any, data: bytes
@@ -123,10 +129,10 @@ class Air(link.LocalLink):
         listeners = [radio for radio in self._radios if radio.is_listening()]
         return [(a, b) for a in speakers for b in listeners if a is not b]
 
-    def _advertise(self) -> None:
+    def _advertise(self, waited_s: float) -> None:
         self._timer = None
         taken = set()
         for speaker, listener in self._audible():
             if speaker not in taken and listener.hear(speaker.le_legacy_advertiser):
                 taken.add(speaker)
-        self.wake()
+        self.wake(min(1.2 * waited_s, _RAREST_ADVERTISING_S))
