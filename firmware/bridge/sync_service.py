@@ -105,7 +105,9 @@ class SyncService:
         if not exchange.buffer:  # only a second laptop at once needs a new one
             exchange.buffer, self._buffer = self._buffer or bytearray(protocol.MAX_REPLY), None
         room, journal = protocol.batch_room(exchange.room), self._journal
-        reply: bytes = protocol.batch(exchange.buffer, room, journal.read(first_seq), journal.next_seq)
+        reply: bytes = protocol.batch(
+            exchange.buffer, room, journal.read(first_seq), journal.next_seq
+        )
         return reply
 
     async def _send(self, connection: int, exchange: _Exchange, indices: list[int]) -> None:

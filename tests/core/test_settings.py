@@ -27,7 +27,9 @@ def test_no_refusal_quotes_its_value(key, value):
 
 
 def test_the_defaults_are_sound_and_the_longest_summary_fits_a_record():
-    assert not [key for key, value in settings.DEFAULTS.items() if value and settings.fault(key, value)]
+    assert not [
+        key for key, value in settings.DEFAULTS.items() if value and settings.fault(key, value)
+    ]
     longest = {
         "source": "xdrip-android", "slot": "receiver", "alert_detector": "std-window",
         "blinded": True, "low_mgdl": 100, "high_mgdl": 300, "no_data_minutes": 100,

@@ -41,7 +41,14 @@ def test_a_damaged_reply_gives_no_result():
 
 @pytest.mark.parametrize(
     ("operation", "arguments"),
-    [(1, (70000,)), (2, (0,)), (3, (105, 2**24 - 1)), (4, (1, 0, 0xFFFF, 2)), (5, ()), (6, (28, b"14 bytes of it"))],
+    [
+        (1, (70000,)),
+        (2, (0,)),
+        (3, (105, 2**24 - 1)),
+        (4, (1, 0, 0xFFFF, 2)),
+        (5, ()),
+        (6, (28, b"14 bytes of it")),
+    ],
 )
 def test_requests_round_trip_within_the_default_write_buffer(operation, arguments):
     request = protocol.request(operation, 200, *arguments)

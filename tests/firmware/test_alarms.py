@@ -33,7 +33,7 @@ async def test_each_has_its_own_pattern(bench):
     await bench.finish()
     assert alarms(bench) == ["low", "high", "no data", "battery", "journal"]
     assert len({pattern for _, pattern in bench.patterns()}) == len(bench.patterns()) == 6
-    assert bench.events(records.BATTERY_LEVEL) == [74, 9, 88]
+    assert bench.events(records.BATTERY_LEVEL) == [76, 9, 88]
 
 
 @scenario

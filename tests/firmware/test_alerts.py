@@ -6,10 +6,10 @@ import json
 import pytest
 
 from prandial import detect, read
+from prandial.bundled import board_config
 from prandial.clock import seconds
 from prandial.formats.folder import write_participant
 from prandial.report import write_report
-from prandial.bundled import board_config
 from prandial.virtual.world import BOARD
 from support.bench import MEAL, START, calm, scenario
 

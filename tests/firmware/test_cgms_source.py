@@ -216,3 +216,12 @@ async def test_a_faulty_config_is_named_and_the_bridge_still_syncs(bench, config
     assert result.failure is None
     assert cause in result.status.problem
     assert cause in bench.board.console[0]
+
+
+@scenario
+async def test_a_session_that_is_begun_again_before_its_first_reading(bench):
+    await bench.start()
+    await asyncio.sleep(200)
+    bench.new_session()
+    await bench.feed(calm(3))
+    await bench.finish()

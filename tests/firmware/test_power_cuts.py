@@ -74,9 +74,7 @@ async def test_a_config_change_is_whole_or_absent(bench, stride):
 @scenario
 async def test_a_bond_write_costs_no_other_bond(bench, stride):
     first = bench.laptop
-    second = Laptop(
-        bench.world.air, "F0:00:00:00:00:09", MemoryKeyStore(), bench.world.now
-    )
+    second = Laptop(bench.world.air, "F0:00:00:00:00:09", MemoryKeyStore(), bench.world.now)
     await second.node.power_on()
 
     async def issue():

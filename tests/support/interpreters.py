@@ -24,7 +24,9 @@ os._exit(0)
 
 
 def need_micropython(*heap_bytes):
-    return micropython(*heap_bytes) or pytest.skip("there is no MicroPython wheel for this platform")
+    return micropython(*heap_bytes) or pytest.skip(
+        "there is no MicroPython wheel for this platform"
+    )
 
 
 def run(interpreter, folder, code):

@@ -126,8 +126,8 @@ def test_the_commands_on_a_virtual_bridge(cli):
     where = ("--study", "S", "--virtual", "B")
     cli("pair", *where, "--participant", "Zoë")
     shown = cli(
-        *"configure --source dexcom --transmitter-id 8g1234 --slot receiver --low 4,4".split(),
-        *"--tz Asia/Kolkata --quiet-hours 22:30-7 --detector grid --blinded --high off".split(),
+        *["configure", "--source", "dexcom", "--transmitter-id", "8g1234", "--slot", "receiver", "--low", "4,4"],
+        *["--tz", "Asia/Kolkata", "--quiet-hours", "22:30-7", "--detector", "grid", "--blinded", "--high", "off"],
         *where,
     )
     assert "cut off an insulin pump" in shown.err

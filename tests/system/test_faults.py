@@ -44,7 +44,7 @@ def assert_nothing_is_lost(folder, source, seed, hours):
 @pytest.mark.parametrize("source", PEERS)
 def test_each_kind_of_fault(tmp_path, source):
     need_micropython()
-    assert len(assert_nothing_is_lost(tmp_path, source, 1, hours=16).faults) == 6
+    assert len(assert_nothing_is_lost(tmp_path, source, 1, hours=10).faults) == 6
 
 
 @pytest.mark.long

@@ -131,7 +131,9 @@ class Board:
         sources = [str(firmware_folder()), _core_parent()]
         path = [bytecode_folder()] if self._interpreter.has_littlefs else sources
         self._plan = {
-            "path": path if self.main.parent == firmware_folder() else [str(self.main.parent), *path],
+            "path": path
+            if self.main.parent == firmware_folder()
+            else [str(self.main.parent), *path],
             "main": self.main.stem,
             "files": self._files,
             "stand_ins": [path.stem.removeprefix("esp32_") for path in GUEST.glob("esp32_*.py")],
@@ -147,7 +149,9 @@ class Board:
         self._questions: dict[int, asyncio.Future[Any]] = {}
         self._asked = 0
         self._ble = BleStack(self._air, self._address, self._tell, self._ask)
-        self._process = FirmwareProcess(self._interpreter, self.flash, self.console.append, self._hear)
+        self._process = FirmwareProcess(
+            self._interpreter, self.flash, self.console.append, self._hear
+        )
         self._waiting = False
         self._run()
 

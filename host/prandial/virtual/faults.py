@@ -14,8 +14,8 @@ from prandial.virtual.peers.peer import Peer
 from prandial.virtual.world import World
 from prandial_core.sampling import GAP_S
 
-_PAUSE_S = (1200, 7200)
-_OUTAGE_S = (5, 3600)
+_PAUSE_S = (600, 3600)
+_OUTAGE_S = (5, 3300)  # with the recovery, within half of the shortest history
 _RECOVERY_S = 1800  # that the readings go on for after a fault, so that a back-fill can follow
 _FLASH_OPERATIONS = 60  # about what one reading costs
 
@@ -53,12 +53,15 @@ class Faults:
                 due += self._random.uniform(*_PAUSE_S)
                 seconds = self._random.uniform(*_OUTAGE_S) * self._random.choice((0.02, 1))
                 await self._world.wait_until(due)
-                needed_s = seconds + _RECOVERY_S
-                is_safe = self._peer.can_be_missed(needed_s)
-                if is_safe and _is_unbroken(times, self._world.now(), needed_s):
-                    self.counts[name] += 1
-                    await self._faults[name](seconds)
+                while not self._can_recover(times, seconds + _RECOVERY_S):
+                    due += _PAUSE_S[0]
+                    await self._world.wait_until(due)
+                self.counts[name] += 1
+                await self._faults[name](seconds)
                 due += seconds + _RECOVERY_S
+
+    def _can_recover(self, times: Sequence[float], seconds: float) -> bool:
+        return self._peer.can_be_missed(seconds) and _is_unbroken(times, self._world.now(), seconds)
 
     async def _cut_power(self, seconds: float) -> None:
         self._world.board.power_off()

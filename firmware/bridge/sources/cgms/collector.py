@@ -131,7 +131,9 @@ class _Collector:
         return True
 
     def _is_known(self, start: int) -> bool:
-        return not self._clock.adrift and abs(start - self._start) <= _SAME_SESSION_S
+        # A session that has given no reading may have been begun again minutes later.
+        slack_s = _SAME_SESSION_S if self._state.sensed_time >= self._start else 60
+        return not self._clock.adrift and abs(start - self._start) <= slack_s
 
     async def _time_start(self, minute: int) -> int | None:
         """Status counts whole minutes; watching it turn over gives the start to a second."""
