@@ -135,6 +135,9 @@ class SyncService:
         elif event == _IRQ_READ_REQUEST and data[1] == handles[_INFO]:
             if not self._peripheral.laptop(data[0]):
                 return _INSUFFICIENT_AUTHORISATION
+            # Every command begins here and counts its tags anew, perhaps on a link that its
+            # system kept from the last one.
+            self._exchanges.pop(data[0], None)
             log = self._journal
             info = protocol.Info(log.bridge_id, log.segments[0], log.committed, log.next_seq)
             self._ble.gatts_write(data[1], info.encode())
