@@ -1,11 +1,10 @@
 """The Bluetooth adapter, and finding bridges with it."""
 
 import asyncio
-import sys
 import time
-from collections.abc import AsyncIterator, Callable, Collection
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 from bleak import BleakScanner
 from bleak.backends.client import BaseBleakClient
@@ -13,17 +12,13 @@ from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
+from prandial.device.systems import System, this_system
 from prandial.errors import BridgeError
 from prandial_core.sync_protocol import SERVICE_UUID, bridge_name
 
 SCAN_S = 8.0
 CYCLE_S = 330.0  # a bridge that deep-sleeps is on the air once in five minutes
-
-
-@asynccontextmanager
-async def _show_passkey(_device: BLEDevice, passkey: int) -> AsyncIterator[None]:
-    print(f"When the system asks for a passkey, type {passkey:06d}", file=sys.stderr)
-    yield
+_UNHEARD = -127  # bleak's RSSI for a device that the system only remembers
 
 
 @dataclass(frozen=True)
@@ -33,8 +28,7 @@ class Adapter:
     scanner: type[BaseBleakScanner] | None = None
     client: type[BaseBleakClient] | None = None
     now: Callable[[], float] = time.time
-    # Within this, the system pairs with that device afresh, by that passkey.
-    enter_passkey: Callable[[BLEDevice, int], AbstractAsyncContextManager[None]] = _show_passkey
+    system: System = field(default_factory=this_system)
 
 
 async def scan(
@@ -46,7 +40,11 @@ async def scan(
 
     def heard(device: BLEDevice, advertisement: AdvertisementData) -> None:
         # Not by the advertised name, which a phone relay takes for its own.
-        if bridge_id := advertisement.service_data.get(SERVICE_UUID):
+        bridge_id = advertisement.service_data.get(SERVICE_UUID)
+        if bridge_id and advertisement.rssi != _UNHEARD:
+            # BlueZ gives a wiped bridge's old ID until it has heard the new one.
+            for old in [name for name, one in found.items() if one.address == device.address]:
+                del found[old]
             found[bridge_name(bridge_id)] = device
         if any(name in found for name in wanted):
             complete.set()

@@ -134,8 +134,8 @@ async def _reach(
         async with connect(adapter, device) as reached:
             yield reached
     except NotPairedError as error:
-        raise BridgeError(f"bridge {name}: {error}. Run `prandial pair` with --port") from error
+        raise BridgeError(f"bridge {name}: {error}. {error.remedy}") from error
     except LinkLostError as error:
         raise BridgeError(
-            f"the link to bridge {name} failed ({error}). Bring it nearer and try again"
+            f"the link to bridge {name} failed ({error}). Bring it nearer and try again{error.hint}"
         ) from error

@@ -18,11 +18,13 @@ from prandial_core import sync_protocol as protocol
 from prandial_core.crc import crc16
 
 _CONNECT_S = 20.0
-_PAIRING_S = 60.0  # someone has to type the passkey
+_PAIRING_S = 60.0  # someone may have to type the passkey
 _FIRST_FRAME_S = 3.0  # the bridge reads its flash first
 _NEXT_FRAME_S = 0.5
 _FRUITLESS_ROUNDS = 8
 _DAMAGED_REPLIES = 8
+# Linux drops a link whose key is refused, and bleak connects again until its time is up.
+_DROPS_OF_A_LOST_BOND = 5
 _NOT_SECURE_ENOUGH = (0x05, 0x08, 0x0C, 0x0F)  # ATT errors
 _REFUSALS = {
     protocol.UNKNOWN_REQUEST: "its firmware does not know that request",
@@ -34,9 +36,13 @@ _REFUSALS = {
 class LinkLostError(BridgeError):
     """Connecting again may help."""
 
+    hint = ""  # a sentence to follow that advice, if the cause may be another
+
 
 class NotPairedError(BridgeError):
-    pass
+    def __init__(self, remedy: str, cause: str = "") -> None:
+        super().__init__(cause or "it is not paired with this computer by its passkey")
+        self.remedy = remedy
 
 
 class RefusedError(BridgeError):
@@ -136,18 +142,56 @@ async def connect(
     adapter: Adapter, device: BLEDevice, *, pair: bool = False
 ) -> AsyncIterator[tuple[Link, protocol.Info]]:
     """Turns every Bluetooth failure, inside the block too, into one of the two errors above."""
-    timeout_s = _PAIRING_S if pair else _CONNECT_S
-    client = BleakClient(device, timeout=timeout_s, pair=pair, backend=adapter.client)
+    system = adapter.system
+    if not pair and system.lacks_bond(device):
+        raise NotPairedError(system.remedy)
+    drops: list[BleakClient] = []
+    client = BleakClient(
+        device,
+        drops.append,
+        timeout=_PAIRING_S if pair else _CONNECT_S,
+        pair=pair and system.pairs_on_connect,
+        winrt={"use_cached_services": False},  # a bridge's services change with its source
+        backend=adapter.client,
+    )
+    link, info = Link(client, adapter.now), None
     try:
         await client.connect()
-        link = Link(client, adapter.now)
-        info = await link.info()  # on macOS, this protected read is what starts pairing
+        info = await _first_read(link, system.prompt_s if pair else 0)
         await link.listen()
         yield link, info
     except (BleakError, OSError, EOFError) as error:
-        if isinstance(error, BleakGATTProtocolError) and error.args[0] in _NOT_SECURE_ENOUGH:
-            raise NotPairedError("it is not paired with this computer by its passkey") from error
-        raise LinkLostError(str(error) or "it did not answer in time") from error
+        is_att = isinstance(error, BleakGATTProtocolError)
+        if (is_att and error.args[0] in _NOT_SECURE_ENOUGH) or system.is_refusal(error):
+            raise NotPairedError(system.remedy) from error
+        if len(drops) >= _DROPS_OF_A_LOST_BOND:
+            cause = "every new link to it ends at once, as when it has lost this computer's bond"
+            raise NotPairedError(system.remedy, cause) from error
+        lost = LinkLostError(describe(error))
+        if info is None:  # a system drops the link, and may not say why, if its key is refused
+            lost.hint = (
+                f". If it fails close by, the bridge may have lost the bond. {system.remedy}"
+            )
+        raise lost from error
     finally:
         with suppress(BleakError, OSError, EOFError):
             await client.disconnect()
+
+
+def describe(error: Exception) -> str:
+    return str(error) or "it did not answer in time"
+
+
+async def _first_read(link: Link, patience_s: float) -> protocol.Info:
+    """A protected read makes the system encrypt a link that is still plain, and macOS pair.
+
+    bleak gives a read 20 s on macOS. Reading again keeps the link, and so the prompt, open.
+    """
+    loop = asyncio.get_running_loop()
+    end = loop.time() + patience_s
+    while loop.time() < end:
+        with suppress(TimeoutError):
+            return await asyncio.wait_for(link.info(), end - loop.time())
+    if patience_s:
+        raise TimeoutError("no passkey was typed in time")
+    return await link.info()

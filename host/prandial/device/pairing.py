@@ -3,19 +3,24 @@
 import asyncio
 import json
 import secrets
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+
+from bleak import BleakClient
+from bleak.backends.device import BLEDevice
+from bleak.exc import BleakDeviceNotFoundError, BleakError
 
 from prandial.clock import Clock, zone_named
 from prandial.device.adapter import Adapter, find_one
-from prandial.device.link import LinkLostError, NotPairedError, connect
+from prandial.device.link import Link, LinkLostError, NotPairedError, connect, describe
 from prandial.device.zones import zone_settings
 from prandial.errors import BridgeError, StudyError
 from prandial.recording import Profile
 from prandial.study import Study
-from prandial_core.sync_protocol import PAIRING_FILE
+from prandial_core.sync_protocol import PAIRING_FILE, Info
 
 _BOOT_S = 3.0  # issuing a passkey resets the bridge
+_POLL_S = 10.0  # between tries, so that the bridge is mostly free for the system to find
 
 
 def enrolment(study: Study, participant: str, zone: str | None) -> tuple[Clock, Profile]:
@@ -56,9 +61,10 @@ async def pair(
     if passkey is not None:
         await asyncio.sleep(_BOOT_S)
     name, device = await find_one(adapter, name)
-    entering = nullcontext() if passkey is None else adapter.enter_passkey(device, passkey)
     try:
-        async with entering, connect(adapter, device, pair=passkey is not None) as (link, info):
+        async with (
+            connect(adapter, device) if passkey is None else _bond(adapter, name, device, passkey)
+        ) as (link, info):
             known = (await link.status())["settings"]
             if known["participant"] not in ("", participant):
                 raise StudyError(
@@ -71,6 +77,36 @@ async def pair(
             if not known["participant"] or zone:
                 await link.configure({"participant": participant} | zone)
     except (LinkLostError, NotPairedError) as error:
-        remedy = "Try again" if passkey is not None else "Plug it in, and name its port with --port"
+        remedy = adapter.system.remedy
         raise BridgeError(f"pairing with {name} failed: {error}. {remedy}") from error
     return name
+
+
+@asynccontextmanager
+async def _bond(
+    adapter: Adapter, name: str, device: BLEDevice, passkey: int
+) -> AsyncIterator[tuple[Link, Info]]:
+    """A connection on a new bond, made in the way of this operating system."""
+    system = adapter.system
+    async with AsyncExitStack() as stack:
+        try:
+            if system.can_unpair:
+                # No system pairs while it holds a bond, even one that the bridge has lost. BlueZ
+                # drops the whole device, with its cached name and services, and must hear it anew.
+                with suppress(BleakDeviceNotFoundError):
+                    await BleakClient(device, backend=adapter.client).unpair()
+                _, device = await find_one(adapter, name)
+            await stack.enter_async_context(system.enter_passkey(device, passkey))
+        except (BleakError, OSError, EOFError) as error:
+            reason = "the passkey was refused" if system.is_refusal(error) else describe(error)
+            raise LinkLostError(reason) from error
+        end = adapter.now() + system.settings_s
+        while True:
+            try:
+                reached = await stack.enter_async_context(connect(adapter, device, pair=True))
+                break
+            except (LinkLostError, NotPairedError):
+                if adapter.now() >= end:
+                    raise
+                await asyncio.sleep(_POLL_S)
+        yield reached

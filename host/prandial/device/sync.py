@@ -72,9 +72,9 @@ async def _sync_one(
     try:
         status = await _fetch(study, adapter, bridge, device, progress)
     except NotPairedError as error:
-        failure = f"{error}. Run `prandial pair` again"
+        failure = f"{error}. {error.remedy}"
     except LinkLostError as error:
-        failure = f"the link keeps failing ({error}). Bring it nearer and sync again"
+        failure = f"the link keeps failing ({error}). Bring it nearer and sync again{error.hint}"
     except BridgeError as error:
         failure = str(error)
     agreement = _check(study, study.bridge(bridge.id), int(adapter.now()))

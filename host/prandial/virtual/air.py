@@ -79,8 +79,8 @@ class Air(link.LocalLink):
         self._radios: list[Controller] = []
         self._timer: asyncio.TimerHandle | None = None
 
-    def join(self, name: str) -> Controller:
-        self._radios.append(Controller(name, link=self))
+    def join(self, name: str, kind: type[Controller] = Controller) -> Controller:
+        self._radios.append(kind(name, link=self))
         return self._radios[-1]
 
     def leave(self, radio: Controller) -> None:

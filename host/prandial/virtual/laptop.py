@@ -21,6 +21,7 @@ from bumble.keys import KeyStore
 from bumble.pairing import PairingDelegate
 
 from prandial.device.adapter import Adapter
+from prandial.device.systems import System
 from prandial.virtual.air import Air
 from prandial.virtual.node import Node
 
@@ -50,18 +51,20 @@ class Laptop:
             scanner=type("BumbleScanner", (_Scanner,), {"laptop": self}),
             client=type("BumbleClient", (_Client,), {"laptop": self}),
             now=now,
-            enter_passkey=self._enter_passkey,
+            system=type("BumbleSystem", (_System,), {"laptop": self})(),
         )
 
+
+class _System(System):
+    laptop: Laptop
+
     @asynccontextmanager
-    async def _enter_passkey(self, device: BLEDevice, passkey: int) -> AsyncIterator[None]:
-        if self.node.keystore and await self.node.keystore.get(device.address):
-            await self.node.keystore.delete(device.address)
-        self.passkey = passkey
+    async def enter_passkey(self, device: BLEDevice, passkey: int) -> AsyncIterator[None]:
+        self.laptop.passkey = passkey
         try:
             yield
         finally:
-            self.passkey = None
+            self.laptop.passkey = None
 
 
 def _text(value: core.UUID) -> str:
@@ -153,8 +156,8 @@ class _Client(BaseBleakClient):
             await self._do(self._link().pair)
 
     async def unpair(self) -> None:
-        if self.laptop.node.keystore:
-            await self.laptop.node.keystore.delete(self.address)
+        if (keys := self.laptop.node.keystore) and await keys.get(self.address):
+            await keys.delete(self.address)
 
     async def read_gatt_char(
         self, characteristic: BleakGATTCharacteristic, **kwargs: Any
