@@ -12,6 +12,7 @@ from prandial.recording import Recording
 from prandial.study import Study
 from prandial.virtual.peers.xdrip_android import ALERT, AUTH, XdripAndroid, alert, encrypt
 from prandial.virtual.peers.xdrip_ios import PIPE, SECRETS, XdripIos
+from prandial.virtual.process import cpython
 from prandial.virtual.replay import replay
 from prandial_core import records, sync_protocol
 from support.bench import MEAL, START, calm, scenario
@@ -134,6 +135,7 @@ async def test_a_second_phone_enrols_only_in_a_window_with_the_first_away(bench,
     await second.switch_on()
     await feed(first, [100], spacing=70)
     assert not second.ready.is_set()
+    assert first.links_made == 1
     await first.set_in_range(False)
     await feed(second, [201], spacing=330)
     await asyncio.sleep(WINDOW_S / 2)
@@ -270,6 +272,14 @@ async def test_no_secret_is_logged_or_asked_for_and_no_snooze_is_passed_on(bench
         assert piece.hex().encode() not in flash + said
 
 
+@both
+@pytest.mark.parametrize("interpreter", [cpython])
+@scenario
+async def test_without_micropython(bench, kind, interpreter):
+    await feed(await wear(bench, kind), [100])
+    await finish(bench)
+
+
 @pytest.mark.parametrize(
     ("says", "hears"),
     [(b"\x09", [b"\x0f\x01\x01"]), (b"\x0anotours000", [b"\x0c\x01\x01"]), (b"\x0a\xe1bc", [])],
@@ -290,7 +300,7 @@ async def test_an_iphone_is_refused_aloud_unless_its_password_was_garbled(bench,
 async def test_an_iphones_readings_keep_their_times_through_changes_of_zone_and_clock(bench):
     phone = await wear(bench, XdripIos)
     await feed(phone, [100])
-    changes = [(-18000, 0), (-18000, 3600), (0, 3400), (0, -86400), (3600, 0)]
+    changes = [(-18000, 0), (-18000, -45), (-18000, 3600), (0, 3400), (0, -86400), (3600, 0)]
     for phone.zone_s, phone.clock_error_s in changes:
         await walk_away(phone, 5)
         await feed(phone, [phone.sent[-1].mgdl + 1])
