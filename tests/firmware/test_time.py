@@ -1,4 +1,4 @@
-"""A bridge's clock can be absent, drift, wrap and be reset, and each reading keeps its true time."""
+"""A bridge's clock can be absent, drift, wrap or be set, and each reading keeps its true time."""
 
 import asyncio
 
