@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import subprocess
+import sys
 import time
 import traceback
 from dataclasses import replace
@@ -15,8 +16,7 @@ from prandial.device import boards, bootloader, flashing, images, usb
 from prandial.device.bytecode import compile_firmware
 from prandial.errors import BridgeError
 from prandial.progress import no_progress
-from prandial.virtual import board as rig
-from prandial.virtual.process import FLASH_BYTES, micropython
+from prandial.virtual.process import FLASH_BYTES, GUEST, micropython
 from prandial.virtual.usb_port import UsbPort, plugged_in
 from support.bench import MEAL, scenario
 from support.mock_chip import FOR_8_MIB, MIB, OTA, WITH_VFS, MockChip, image
@@ -67,7 +67,7 @@ class Socket:
 
     def files(self):
         command = [*INTERPRETER.command, "-c", _DUMP, self.flash]
-        path = {"MICROPYPATH": f".frozen:{rig.GUEST}"}
+        path = {"MICROPYPATH": f".frozen:{GUEST}"}
         lines = subprocess.check_output(command, env=os.environ | path, text=True).splitlines()
         return {name: bytes.fromhex(data) for name, data in (line.split(" ") for line in lines)}
 
@@ -233,15 +233,16 @@ def test_options_that_do_not_fit_are_refused(cli, options, cause):
 
 
 @scenario
-async def test_what_was_installed_boots_with_the_journal_settings_and_bonds(bench, monkeypatch):
+async def test_what_was_installed_boots_with_the_journal_settings_and_bonds(bench):
     await bench.start()
     await bench.feed(MEAL[:6])
-    with plugged_in(bench.world, DEVKIT.chip) as port:
-        assert flashing.flash(port, DEVKIT).kept_journal
-    monkeypatch.setattr(rig, "firmware_folder", lambda: bench.folder)  # the sources are gone
-    monkeypatch.setattr(rig, "_core_parent", lambda: str(bench.folder))
-    bench.board.main = bench.folder / "main.py"
+    files = compile_firmware("xtensawin") | {"board.json": DEVKIT.text.encode()}
+    telltale = b"import bridge.app as a, prandial_core.grid as b; print(a.__file__, b.__file__)\n"
+    files["main.py"] = telltale + files["main.py"]
+    with plugged_in(bench.world, DEVKIT.chip) as port, usb.console(port) as console:
+        assert flashing.install(console, DEVKIT, files, no_progress).kept_journal
     await asyncio.sleep(10)
+    assert "/flash/bridge/app.mpy /flash/prandial_core/grid.mpy" in bench.board.console
     await bench.feed(MEAL[6:])
     assert (await bench.finish()).agreement.alerts == 1
 
@@ -353,3 +354,16 @@ def test_a_port_with_no_bootloader_says_what_to_do(socket, tmp_path, monkeypatch
         bootloader.write_image(str(tmp_path / "ttyUSB0"), DEVKIT, checked)
     with pytest.raises(BridgeError, match="Hold the board's BOOT button"):
         bootloader.write_image(socket.plug(), DEVKIT, checked)
+
+
+@pytest.mark.long
+def test_the_hardware_suite_leaves_a_participants_bridge_alone(socket, pytestconfig):
+    usb.put_files(socket.plug(), {"config.json": '{"participant": "P01"}'})
+    command = [sys.executable, "-m", "pytest", "tests/hil", "--board", socket.plug()]
+    outer = {key: value for key, value in os.environ.items() if "PYTEST" not in key}
+    done = subprocess.run(
+        command, cwd=pytestconfig.rootpath, env=outer, capture_output=True, text=True
+    )
+    assert done.returncode == pytest.ExitCode.USAGE_ERROR
+    assert "the suite would erase it" in done.stdout
+    assert list(socket.files()) == ["config.json"]
