@@ -1,0 +1,112 @@
+"""These run on a board with `--board PORT`, and have so far met only the virtual one."""
+
+import asyncio
+import statistics
+
+from hil.desk import BOOT_S, PARTICIPANT
+from hil.phone import Phone
+from prandial_core import records
+from prandial_core.runner import DETECTORS, Runner
+
+CALM = [100 + k * k % 7 for k in range(14)]
+MEAL = [112, 126, 140, 154, 168, 175, 170, 160, 145, 130, 115, 105]
+# The relay takes nothing older than four hours. The second meal is under way as the trace ends.
+TRACE = CALM + MEAL + CALM + MEAL[:4]
+LEAST_HEAP = 16 * 1024
+MOST_LEAK = 1024
+SLOWEST_STEP_US = 50_000  # the radio's tasks wait while a detector runs
+
+_TIME_STEPS = """\
+import gc, time
+from prandial_core.runner import DETECTORS, Runner
+def steps(index, trace):
+    kind = DETECTORS[index]
+    runner, found, took = Runner(kind(kind.SETTINGS[kind.DEFAULT])), [], []
+    for number, mgdl in enumerate(trace):
+        gc.collect()
+        began = time.ticks_us()
+        is_meal = runner.feed(300 * number, 10 * mgdl)
+        took.append(time.ticks_diff(time.ticks_us(), began))
+        if is_meal:
+            found.append(number)
+    return found, runner.checkpoint(), took
+"""
+
+
+def reference(kind, trace):
+    """Where this computer finds meals, and the state that it ends in."""
+    runner = Runner(kind(kind.SETTINGS[kind.DEFAULT]))
+    found = [number for number, mgdl in enumerate(trace) if runner.feed(300 * number, 10 * mgdl)]
+    return found, runner.checkpoint()
+
+
+def ending_now(desk, trace):
+    now = int(desk.adapter.now())
+    return [(now - 300 * (len(trace) - 1 - number), mgdl) for number, mgdl in enumerate(trace)]
+
+
+def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, record_property):
+    async def test(desk):
+        await desk.prepare(source="xdrip-ios", low_mgdl=65)
+        phone, readings = Phone(desk), ending_now(desk, TRACE)
+        mid_rise, second_calm = len(CALM) + 2, len(CALM + MEAL) + 5
+        await phone.relay(readings[:mid_rise])
+        await desk.reset()
+        await phone.relay(readings[mid_rise - 1 : second_calm])  # the app resends its newest
+        assert (await desk.flash()).kept_journal
+        await phone.relay(readings[second_calm:])
+
+        agreement = await desk.sync()
+        assert agreement.disagreements == agreement.crashes == []
+        assert agreement.lost_records == agreement.unchecked_readings == 0
+        assert agreement.readings == len(TRACE)
+        trace = desk.study.recording(PARTICIPANT).trace
+        assert trace.mgdl.tolist() == TRACE
+        assert abs(trace.seconds - [stamp for stamp, _ in readings]).max() <= 5
+        seqs = [record.seq for record in desk.journal(records.READING)]
+        logged = [record.fields() for record in desk.journal(records.DETECTION)]
+        found = {(detector, seqs.index(seq)) for detector, _, seq, _ in logged}
+        assert found == {(kind.ID, at) for kind in DETECTORS for at in reference(kind, TRACE)[0]}
+        assert agreement.alerts == 1  # the first meal is hours old
+
+        status = await desk.status()
+        assert (status.board, status.participant) == (desk.board.name, PARTICIPANT)
+        assert (status.last_reading_mgdl, status.settings["low_mgdl"]) == (TRACE[-1], 65)
+        assert abs(status.clock_error_s) <= 5
+        record_property("agreement", f"{len(TRACE)} readings, {len(found)} detections")
+
+    at_desk(test)
+
+
+def test_the_heap_has_room_and_does_not_leak(at_desk, record_property):
+    async def test(desk):
+        await desk.prepare(source="xdrip-ios")
+        phone, readings, free = Phone(desk), ending_now(desk, TRACE), []
+        for start in range(0, len(readings), 11):
+            await phone.relay(readings[start : start + 11])
+            assert (await desk.sync()).readings == 11
+            free.append((await desk.status()).heap_free)
+        record_property("free heap after each sync", f"{free} bytes")
+        assert min(free) >= LEAST_HEAP
+        assert free[1] - free[-1] <= MOST_LEAK  # the first round fills caches
+
+    at_desk(test)
+
+
+def test_the_detectors_agree_to_the_bit_and_step_in_time(at_desk, record_property):
+    async def test(desk):
+        await desk.flash()
+        day = (CALM * 6 + MEAL) * 3  # long enough for std-window to warm up
+        with desk.console() as console:
+            console.run(_TIME_STEPS)
+            results = [console.value(f"steps({index}, {day})") for index in range(len(DETECTORS))]
+        await asyncio.sleep(BOOT_S)
+        for kind, (found, state, took) in zip(DETECTORS, results, strict=True):
+            times = f"median {statistics.median(took):.0f} us, slowest {max(took)} us"
+            record_property(f"step of {kind.NAME}", times)
+            assert found
+            assert (found, state) == reference(kind, day)
+            if desk.is_real:  # a virtual board's speed is this computer's
+                assert max(took) <= SLOWEST_STEP_US
+
+    at_desk(test)
