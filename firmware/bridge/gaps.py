@@ -23,7 +23,9 @@ _EARLY_S = const(30)
 _INTERVAL_S = const(330)
 _SAME_TENTHS = const(9)  # what rounding to a tenth of a mmol/L can change
 _CELL_S = const(120)
-_GAP = b"\0\0\0"  # cells: never at six minutes between readings, always at eight
+_CELLS = const(2160)
+_GAP_CELLS = const(3)  # never at six minutes between readings, always at eight
+_LATE_CELLS = const(8)
 _NEW_ERA_S = const(30)
 _CLOCK_SET_S = const(150)
 _ERAS = const(16)
@@ -36,7 +38,7 @@ class Gaps:
         self._journal, self._offset = journal, offset
         self._start = self._floor = now - HISTORY_S
         self._until = now - _LEFT_TO_THE_SOURCE_S
-        self._cells = bytearray(HISTORY_S // _CELL_S + 1)  # 1 where there is a reading
+        self._open = bytearray(_CELLS // 8)  # a bit for each cell of time
         self._oldest_segment = journal.segments[0]
         # Each era: its first sequence number, when it began, and its offset once that is known.
         self._eras: list[list[Any]] = []
@@ -45,29 +47,38 @@ class Gaps:
 
     async def survey(self) -> None:
         await self._find_eras()
-        cells, oldest = self._cells, self._until
+        filled, oldest = bytearray(len(self._open)), self._until
         for count, (time, _, _) in enumerate(self._readings(0)):
             oldest, self.newest = min(oldest, time), max(self.newest, time)
-            if 0 <= time - self._start <= HISTORY_S:
-                cells[self._cell(time)] = 1
+            if 0 <= (at := self._cell(time)) < _CELLS:
+                filled[at >> 3] |= 1 << (at & 7)
             await _take_turns(count)
         # Before the first reading it was not worn, and before the first era nothing was read.
         _, began, offset = self._eras[0]
         self._floor = max(self._floor, oldest, began + offset - self._offset)
-        for at in range(len(cells)):
-            if not self._floor < self._start + at * _CELL_S < self._until:
-                cells[at] = 1
-        last = cells.rfind(_GAP) + len(_GAP)
-        self.end = min(self._start + last * _CELL_S + _LATE_S, self._until)
+        empty = opened = 0
+        for at in range(self._cell(self._floor) + 1, self._cell(self._until) + 1):
+            empty = 0 if filled[at >> 3] >> (at & 7) & 1 else empty + 1
+            if empty >= _GAP_CELLS:
+                # It is taken to be wider than it looks, as the readings beside it may be late.
+                first, opened = max(at - empty - _LATE_CELLS, opened), at + _LATE_CELLS + 1
+                for near in range(first, opened):
+                    self._open[near >> 3] |= 1 << (near & 7)
+        self.end = min(self._start + opened * _CELL_S, self._until)
+
+    def is_open(self, time: int) -> bool:
+        """Whether a reading may be missing at this time."""
+        at = self._cell(time)
+        return self._floor <= time <= self.end and bool(self._open[at >> 3] >> (at & 7) & 1)
 
     def next_gap(self, after: int) -> int | None:
-        """The first time from this one on at which a reading may be missing.
-
-        A gap is taken to be wider than it looks, since the readings beside it may have come late.
-        """
-        at = self._cells.find(_GAP, max(self._cell(after - _LATE_S) - len(_GAP) + 1, 0))
-        time = max(after, self._floor, self._start + at * _CELL_S - _LATE_S)
-        return time if at >= 0 and time < self.end else None
+        """The first time from this one on that is open."""
+        time = max(after, self._floor)
+        while time < self.end:
+            if self.is_open(time):
+                return time
+            time = self._start + (self._cell(time) + 1) * _CELL_S
+        return None
 
     async def mark_held(self, times: "Any", values: "Any", held: bytearray, seq: int) -> bool:
         """Mark which of these entries, newest first, the records from `seq` on already hold.

@@ -1,6 +1,7 @@
 """Beside another source: fills the journal's gaps from sgv.json, whenever Wi-Fi is at hand."""
 
 import asyncio
+import gc
 
 from prandial_core import records
 from prandial_core.portable import const
@@ -44,6 +45,7 @@ async def run(parts: "Parts") -> None:
 
 
 async def _look(parts: "Parts", times: list[int]) -> None:
+    gc.collect()
     # Imported late, since most wakes from deep sleep need none of these.
     from bridge.gaps import Gaps
     from bridge.http import FetchError

@@ -2,19 +2,25 @@
 
 import asyncio
 import base64
+import random
 import re
 import socket
 from contextlib import asynccontextmanager, closing
-from itertools import pairwise
+from functools import partial
+from itertools import accumulate, pairwise
 
+import pandas as pd
 import pytest
 
 from bridge import reasons
 from prandial.bundled import firmware_folder
+from prandial.recording import Recording
+from prandial.study import Study
 from prandial.virtual import world
 from prandial.virtual.peers import nightscout as peer
 from prandial.virtual.peers.nightscout import NightscoutServer
 from prandial.virtual.process import cpython
+from prandial.virtual.replay import replay
 from prandial_core import records
 from support.bench import MEAL, START, Bench, calm, scenario
 from support.certificates import Authority
@@ -24,6 +30,7 @@ FLAVOURS = ("nightscout", "xdrip", "juggluco")
 ROOT = Authority()
 CA = base64.b64encode(ROOT.der).decode()
 DAY = 86400
+long = partial(pytest.param, marks=pytest.mark.long)
 
 
 @asynccontextmanager
@@ -81,7 +88,7 @@ async def test_a_meal_alerts_live_and_wifi_is_off_between_polls(bench, flavour, 
 
 
 @pytest.mark.parametrize(
-    ("flavour", "spacing"), [("nightscout", 60), ("xdrip", 240), ("juggluco", 300)]
+    ("flavour", "spacing"), [long("nightscout", 60), ("xdrip", 240), long("juggluco", 300)]
 )
 @scenario
 async def test_days_of_history_are_stored_oldest_first_and_raise_no_alert(bench, flavour, spacing):
@@ -135,7 +142,7 @@ async def test_what_is_uploaded_behind_the_newest_entry_is_fetched(bench):
     assert 60 < sum(bench.events(records.REPAIRED)) <= 70
 
 
-@pytest.mark.parametrize("flavour", ["nightscout", "xdrip"])
+@pytest.mark.parametrize("flavour", ["nightscout", long("xdrip")])
 @scenario
 async def test_a_cut_answer_loses_nothing(bench, flavour):
     async with worn(bench, flavour) as server:
@@ -150,7 +157,7 @@ async def test_a_cut_answer_loses_nothing(bench, flavour):
     assert not bench.events(records.REPAIRED)
 
 
-@pytest.mark.parametrize("flavour", ["nightscout", "xdrip"])
+@pytest.mark.parametrize("flavour", ["nightscout", long("xdrip")])
 @scenario
 async def test_a_wrong_secret_backs_off_and_loses_nothing(bench, flavour):
     wrong = {"nightscout_token": None, "nightscout_secret": peer._sha1("another")}
@@ -161,6 +168,18 @@ async def test_a_wrong_secret_backs_off_and_loses_nothing(bench, flavour):
         server.secret = "another"
         await finish(bench, 3700)
     assert bench.events(records.SENSOR_LOST)[-1] == reasons.NOT_PAIRED
+
+
+@pytest.mark.long
+@scenario
+async def test_what_a_full_journal_turned_away_is_fetched_after_a_sync(bench):
+    async with worn(bench, board={"journal_bytes": 32768}) as server:
+        upload_past(server, calm(2400), spacing=60)
+        await upload(server, calm(3))
+        await bench.sync()
+        assert len(bench.journal(records.READING)) < 2400
+        await finish(bench, 700)
+    assert len(bench.events(records.JOURNAL_FULL)) == 1
 
 
 @scenario
@@ -201,7 +220,7 @@ async def test_after_a_power_loss_juggluco_s_old_entries_are_not_taken_for_new(b
     assert abs(trace.seconds - [one.time for one in server.sent]).max() <= 35
 
 
-@pytest.mark.parametrize("change_s", [-100, 100])
+@pytest.mark.parametrize("change_s", [-100, long(100)])
 @scenario
 async def test_setting_the_phone_s_clock_repeats_no_reading(bench, change_s):
     async with worn(bench, "xdrip") as server:
@@ -311,3 +330,19 @@ async def test_a_login_page_sets_no_clock(bench):
         await finish(bench)
     assert bench.events(records.SENSOR_LOST)[-1] == reasons.UNSUPPORTED
     assert len(bench.events(records.SESSION_STARTED)) == 1
+
+
+@pytest.mark.parametrize(("count", "faults"), [(30, None), long(600, 1)])
+def test_a_replay_stores_every_reading_once(tmp_path, count, faults):
+    draw = random.Random(count)
+    seconds = list(accumulate(draw.choice((60, 299, 300, 301, 900)) for _ in range(count)))
+    values = [draw.choice((39.0, 88.2, 140.0, 401.0)) for _ in seconds]
+    glucose = {"time": pd.to_datetime([START + one for one in seconds], unit="s")}
+    recording = Recording("p", pd.DataFrame(glucose | {"glucose_mgdl": values}))
+    study = Study(tmp_path / "study", create=True)
+    result = replay(recording, study, tmp_path / "virtual", source="nightscout", faults=faults)
+    assert result.synced.agreement.disagreements == []
+    assert bool(result.faults) == bool(faults)
+    trace = study.recording("p").trace
+    assert trace.mgdl.tolist() == values
+    assert abs(trace.seconds - recording.trace.seconds).max() <= NightscoutServer.TIME_ERROR_S

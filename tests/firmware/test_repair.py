@@ -18,6 +18,7 @@ from prandial.virtual.peers.cgms import CgmsSensor
 from prandial.virtual.peers.dexcom import DexcomTransmitter
 from prandial.virtual.peers.nightscout import NightscoutServer
 from prandial.virtual.peers.peer import Reading
+from prandial.virtual.peers.xdrip_android import XdripAndroid
 from prandial_core import records
 from support.bench import calm, scenario
 
@@ -212,7 +213,9 @@ async def check(bench, server, error_s=3):
     assert len(bench.journal(records.READING)) == len(server.sent)
 
 
-@pytest.mark.parametrize("flavour", ["nightscout", "juggluco"])
+@pytest.mark.parametrize(
+    "flavour", ["nightscout", pytest.param("juggluco", marks=pytest.mark.long)]
+)
 @scenario
 async def test_beside_a_sensor_that_back_fills_the_same_readings(bench, flavour):
     sensor = CgmsSensor(bench.world)
@@ -237,6 +240,27 @@ async def test_beside_a_sensor_that_back_fills_the_same_readings(bench, flavour)
         await check(bench, server)
     assert 8 <= sum(bench.events(records.REPAIRED)) <= 16
     assert bench.events(records.ALARM) == [records.NO_DATA]
+
+
+@scenario
+async def test_android_s_outages_and_a_flat_battery_are_repaired_once_wifi_is_back(bench):
+    phone = XdripAndroid(bench.world)
+    async with beside(bench, phone, "xdrip") as server:
+        await wear_for(phone, server, calm(8))
+        await server.set_in_range(False)
+        await phone.set_in_range(False)
+        await wear_for(phone, server, range(110, 116))
+        await asyncio.sleep(100)
+        await phone.set_in_range(True)  # the newest comes nearly four minutes late
+        await wear_for(phone, server, calm(4))
+        bench.board.power_off()
+        await wear_for(phone, server, range(120, 140))
+        bench.board.power_on()
+        await wear_for(phone, server, calm(4))
+        await server.set_in_range(True)
+        await wear_for(phone, server, calm(8))
+        await check(bench, server, error_s=240)
+    assert sum(bench.events(records.REPAIRED)) == 5 + 19
 
 
 @scenario

@@ -49,7 +49,8 @@ _INTERVAL_S = const(300)
 _UPLOAD_S = const(30)
 _RETRY_S = const(60)
 _AHEAD_S = const(120)  # how far an uploader's clock may lead the server's
-_OVERLAP_S = const(1800)  # asked for again at each poll, for what was uploaded late
+_HOLE_S = const(450)
+_OVERLAP_S = const(1800)  # after a hole, this much is asked for again, for this long
 _SLOW_S = const(10)
 _NUDGE_S = const(15)
 _MEND_SOON_S = const(900)
@@ -318,7 +319,7 @@ async def mend(parts: "Parts", client: Client, origin: int, gaps: Gaps, since: i
             held, seq = bytearray(len(times)), 0
             for at in range(len(times) - 1, -1, -1):
                 reading = glucose(values[at])
-                if not reading or gaps.next_gap(times[at] - 1) != times[at] - 1:
+                if not reading or not gaps.is_open(times[at]):
                     continue
                 # The other source goes on storing meanwhile.
                 if seq != journal.next_seq and not await gaps.mark_held(times, values, held, seq):
@@ -342,7 +343,7 @@ class _Follower:
         self._floor = 0  # entries up to here are stored, under another origin
         self._uploader = -1  # of the newest reading
         self._newest = 0  # of the entries, status codes too
-        self._mend_at = 0
+        self._mend_at = self._hole_at = 0
 
     async def poll(self, client: Client) -> int:
         """Take what is new, and return how many seconds to wait."""
@@ -390,8 +391,12 @@ class _Follower:
 
     async def _catch_up(self, client: Client, origin: int) -> None:
         monitor, now = self._monitor, self._clock.now()
-        # While the journal is full, new readings are only counted. They are fetched again later.
-        after = (min(monitor.last_time, now) if monitor.has_room() else now) - _OVERLAP_S
+        # The newest reading always comes again, which tells whose upload it was.
+        after = min(monitor.last_time, now) - (
+            _OVERLAP_S if now - self._hole_at < _OVERLAP_S else 1
+        )
+        if not monitor.has_room():  # new readings are only counted now, and fetched again later
+            after = now - _OVERLAP_S
         after, status = max(after, now - HISTORY_S, self._floor), None
         while after < now + _AHEAD_S:
             batch = await client.oldest(origin, after, now + _AHEAD_S)
@@ -410,7 +415,9 @@ class _Follower:
         step_s = time - monitor.last_time
         if 0 < step_s <= SAME_S and uploader != self._uploader:
             return
-        if step_s > _OVERLAP_S:  # a phone that was away uploads the newest reading first
+        if step_s > _HOLE_S:  # a phone that was away uploads the newest reading first
+            self._hole_at = now
+        if step_s > _OVERLAP_S:
             self._mend_at = min(self._mend_at, now + _MEND_SOON_S)
         is_old = step_s < 0 or now - time > _INTERVAL_S + _RETRY_S
         monitor.offer(time, tenths, flags | (records.BACK_FILLED if is_old else 0))

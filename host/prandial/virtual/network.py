@@ -72,8 +72,8 @@ class Network:
                 point, stream = self._link()
                 stream.sendall(bytes.fromhex(data))
                 self._due = self._now() + point.latency_s
-            case ("receive",):
-                return self._receive()
+            case "receive", size:
+                return self._receive(size)
             case ("close",):
                 self.close()
             case "is_in_date", data:
@@ -96,7 +96,7 @@ class Network:
             raise OSError(errno.ECONNABORTED, "")
         return self._joined, self._socket
 
-    def _receive(self) -> str | None:
+    def _receive(self, size: int) -> str | None:
         point, stream = self._link()
         if self._segment is None:
             self._segment = segment = _read(stream, is_greedy=not point.is_secure)
@@ -108,8 +108,8 @@ class Network:
                     raise OSError(errno.ECONNRESET, "")
         if self._now() < self._due:
             return None
-        segment, self._segment = self._segment, None
-        return segment.hex()
+        data, self._segment = self._segment[:size], self._segment[size:] or None
+        return data.hex()
 
 
 def _read(stream: socket.socket, is_greedy: bool) -> bytes:

@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_PIECE = 384  # a board needs no heap to carry these, so the rig must need little
+
 
 def getaddrinfo(host: str, port: int) -> "list[tuple[Any, ...]]":
     return [(2, 1, 0, host, (wire.call("network", "look_up", host), port))]
@@ -16,9 +18,6 @@ def getaddrinfo(host: str, port: int) -> "list[tuple[Any, ...]]":
 
 class socket(io.IOBase):  # noqa: N801 (the port's name)
     """A stream, so that MicroPython's own `tls` can wrap it."""
-
-    def __init__(self) -> None:
-        self._received = b""
 
     def setblocking(self, is_blocking: bool) -> None:
         if is_blocking:
@@ -29,17 +28,12 @@ class socket(io.IOBase):  # noqa: N801 (the port's name)
         raise OSError(errno.EINPROGRESS, "")
 
     def write(self, data: bytes) -> int:
-        wire.call("network", "send", bytes(data).hex())
-        return len(data)
+        wire.call("network", "send", bytes(data[:_PIECE]).hex())
+        return min(len(data), _PIECE)
 
     def read(self, size: int) -> bytes | None:  # type: ignore[override]
-        if not self._received:
-            segment = wire.call("network", "receive")
-            if segment is None:
-                return None
-            self._received = bytes.fromhex(segment)
-        data, self._received = self._received[:size], self._received[size:]
-        return data
+        data = wire.call("network", "receive", min(size, _PIECE))
+        return None if data is None else bytes.fromhex(data)
 
     def readinto(self, buffer: bytearray) -> int | None:
         data = self.read(len(buffer))
