@@ -101,7 +101,8 @@ def main() -> None:
     worn_share = max(span.awake_share for span in spans.values())
     spans |= zip(_ABSENT, measure(0, False, list(_ABSENT.values())), strict=True)
     print(f"Each boot is charged {Board.BOOT_S:g} s.\n")
-    print("| Transmitter | Hours | Awake | Processor seconds to simulate a day |\n|---|---|---|---|")
+    print("| Transmitter | Hours | Awake | Processor seconds to simulate a day |")
+    print("|---|---|---|---|")
     for name, (hours, share, cost_s) in spans.items():
         print(f"| {name} | {hours:g} | {100 * share:.1f} % | {24 * cost_s / hours:.0f} |")
 
