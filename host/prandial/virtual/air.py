@@ -13,7 +13,7 @@ _ReportType = hci.HCI_LE_Advertising_Report_Event.EventType
 
 # Bumble writes out every packet for its debug log, even with that off: a third of its time.
 for _packet in (hci.HCI_Packet, l2cap.L2CAP_PDU, att.ATT_PDU):
-    _packet.__format__ = lambda packet, _: type(packet).__name__  # type: ignore[method-assign, assignment]
+    _packet.__format__ = lambda packet, _: type(packet).__name__  # type: ignore[method-assign]
 
 
 class Controller(controller.Controller):
