@@ -125,11 +125,11 @@ async def test_a_wiped_bridge_keeps_nothing_of_its_last_wearer(bench, force):
 def test_the_commands_on_a_virtual_bridge(cli):
     where = ("--study", "S", "--virtual", "B")
     cli("pair", *where, "--participant", "Zoë")
-    shown = cli(
-        *["configure", "--source", "dexcom", "--transmitter-id", "8g1234", "--slot", "receiver", "--low", "4,4"],
-        *["--tz", "Asia/Kolkata", "--quiet-hours", "22:30-7", "--detector", "grid", "--blinded", "--high", "off"],
-        *where,
+    options = (
+        "--source dexcom --transmitter-id 8g1234 --slot receiver --low 4,4 --high off "
+        "--tz Asia/Kolkata --quiet-hours 22:30-7 --detector grid --blinded"
     )
+    shown = cli("configure", *options.split(), *where)
     assert "cut off an insulin pump" in shown.err
     assert "8G1234" not in (shown.out + shown.err).upper()
     for text in ("Zoë", "receiver slot", "below 79 mg/dL, 30 minutes", "22:30-07:00", "blinded"):
