@@ -3,7 +3,7 @@
 import gc
 
 # Collecting often keeps what lasts at the bottom of the heap, and the rest in one piece.
-gc.threshold(8192)
+gc.threshold(gc.mem_free() // 8)
 
 from bridge import app  # noqa: E402
 

@@ -69,7 +69,7 @@ def main() -> None:
         print(f"| `{records.OUTCOMES[outcome]}` | {total} | {counts[outcome, True] / total:.0%} |")
     for name, rows in means.items():
         f1, sensitivity, false = np.mean(rows, axis=0)
-        print(f"{name} the rules: F1 {f1:.3f}, sensitivity {sensitivity:.3f}, {false:.2f} false a day")
+        print(f"{name} them: F1 {f1:.3f}, sensitivity {sensitivity:.3f}, {false:.2f} false a day")
 
 
 if __name__ == "__main__":
