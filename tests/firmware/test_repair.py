@@ -1,6 +1,7 @@
 """Gap repair: its rules on a plain journal, then the whole firmware beside each kind of source."""
 
 import asyncio
+import base64
 import json
 import os
 import random
@@ -19,8 +20,11 @@ from prandial.virtual.peers.dexcom import DexcomTransmitter
 from prandial.virtual.peers.nightscout import NightscoutServer
 from prandial.virtual.peers.peer import Reading
 from prandial.virtual.peers.xdrip_android import XdripAndroid
+from prandial.virtual.peers.xdrip_ios import XdripIos
 from prandial_core import records
 from support.bench import calm, scenario
+from support.certificates import Authority, with_room_for_tls
+from support.interpreters import need_micropython
 
 OFFSET = 1_690_000_000
 BEGIN = 5_000_000
@@ -181,8 +185,8 @@ def test_a_repair_stops_if_records_are_deleted_under_it(desk):
 
 
 @asynccontextmanager
-async def beside(bench, source, flavour="nightscout", **config):
-    with closing(NightscoutServer(bench.world, flavour)) as server:
+async def beside(bench, source, flavour="nightscout", certificate=None, **config):
+    with closing(NightscoutServer(bench.world, flavour, certificate)) as server:
         await server.start()
         await bench.wear(source, **server.settings() | source.settings() | config)
         yield server
@@ -263,10 +267,59 @@ async def test_android_s_outages_and_a_flat_battery_are_repaired_once_wifi_is_ba
     assert sum(bench.events(records.REPAIRED)) == 5 + 19
 
 
+@pytest.mark.long
 @scenario
-async def test_a_bridge_that_sleeps_is_repaired_beyond_the_transmitter_s_memory(bench):
+async def test_an_iphone_s_outage_is_repaired(bench):
+    phone = XdripIos(bench.world)
+    async with beside(bench, phone) as server:
+        for in_range, values in ((True, calm(4)), (False, range(110, 120)), (True, calm(8))):
+            await phone.set_in_range(in_range)
+            await wear_for(phone, server, values)
+        await check(bench, server)
+    assert sum(bench.events(records.REPAIRED)) >= 9
+
+
+@pytest.mark.long
+@scenario
+async def test_looking_in_vain_for_wifi_leaves_a_bridge_asleep_most_of_the_time(bench):
     transmitter = DexcomTransmitter(bench.world)
     async with beside(bench, transmitter) as server:
+        await server.set_in_range(False)
+        await wear_for(transmitter, server, calm(6))
+        awake_s, began = bench.board.awake_s, bench.world.now()
+        await wear_for(transmitter, server, calm(36))
+        share = (bench.board.awake_s - awake_s) / (bench.world.now() - began)
+        await check(bench, server)
+    print(f"Awake {share:.1%} of the time")
+    assert share < 0.08
+    assert sum(is_on for _, is_on in bench.world.network.switches) >= 6
+
+
+@pytest.mark.long
+@scenario
+async def test_a_change_of_source_with_the_power_off_repeats_no_reading(bench):
+    sensor = CgmsSensor(bench.world)
+    async with beside(bench, sensor) as server:
+        await wear_for(sensor, server, calm(12))
+        bench.sensor = server
+        bench.boot()
+        for value in calm(4):
+            await asyncio.sleep(300)
+            server.measure(round(bench.world.now()), value)
+        await asyncio.sleep(400)
+        await check(bench, server)
+
+
+@pytest.mark.parametrize(
+    "interpreter", [need_micropython, pytest.param(with_room_for_tls, marks=pytest.mark.long)]
+)
+@scenario
+async def test_a_bridge_that_sleeps_is_repaired_beyond_the_transmitter_s_memory(bench, interpreter):
+    transmitter, certificate, ca = DexcomTransmitter(bench.world), None, None
+    if interpreter is with_room_for_tls:
+        root = Authority()
+        certificate, ca = root.issue(bench.folder / "key.pem"), base64.b64encode(root.der).decode()
+    async with beside(bench, transmitter, certificate=certificate, nightscout_ca=ca) as server:
         await wear_for(transmitter, server, calm(4))
         bench.board.power_off()
         start = transmitter.sent[-1].time
