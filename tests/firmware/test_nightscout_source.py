@@ -23,7 +23,7 @@ from prandial.virtual.process import cpython
 from prandial.virtual.replay import replay
 from prandial_core import records
 from support.bench import MEAL, START, Bench, calm, scenario
-from support.certificates import Authority, with_room_for_tls
+from support.certificates import Authority
 from support.interpreters import need_micropython
 
 FLAVOURS = ("nightscout", "xdrip", "juggluco")
@@ -251,7 +251,7 @@ async def test_the_virtual_bridge_reaches_nothing_but_its_own_server(bench):
     assert bench.events(records.SENSOR_LOST)[-1] == reasons.DISCONNECTED
 
 
-@pytest.mark.parametrize("interpreter", [with_room_for_tls])
+@pytest.mark.parametrize("interpreter", [need_micropython])
 @scenario
 async def test_https_takes_a_certificate_renewed_while_the_power_was_off(bench, interpreter):
     first = ROOT.issue(bench.folder / "a.pem", start=START - DAY)
@@ -270,7 +270,7 @@ async def test_https_takes_a_certificate_renewed_while_the_power_was_off(bench, 
     assert [one.fields()[1] for one in bench.journal(records.BOOT)][-2:] == [1, 0]
 
 
-@pytest.mark.parametrize("interpreter", [with_room_for_tls])
+@pytest.mark.parametrize("interpreter", [need_micropython])
 @scenario
 async def test_https_tells_nothing_to_a_server_that_it_cannot_verify(bench, interpreter):
     path = bench.folder / "server.pem"
@@ -309,7 +309,7 @@ def test_a_lost_clock_lets_no_expired_certificate_pass(tmp_path):
         assert bench.events(records.SENSOR_LOST)[-1] == reasons.NOT_VERIFIED
 
     world.run(
-        tmp_path / "virtual", act, start=start, interpreter=with_room_for_tls(), power_on=False
+        tmp_path / "virtual", act, start=start, interpreter=need_micropython(), power_on=False
     )
 
 

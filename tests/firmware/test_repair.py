@@ -23,7 +23,7 @@ from prandial.virtual.peers.xdrip_android import XdripAndroid
 from prandial.virtual.peers.xdrip_ios import XdripIos
 from prandial_core import records
 from support.bench import calm, scenario
-from support.certificates import Authority, with_room_for_tls
+from support.certificates import Authority
 from support.interpreters import need_micropython
 
 OFFSET = 1_690_000_000
@@ -308,6 +308,11 @@ async def test_a_change_of_source_with_the_power_off_repeats_no_reading(bench):
             server.measure(round(bench.world.now()), value)
         await asyncio.sleep(400)
         await check(bench, server)
+
+
+def with_room_for_tls():
+    """A source, the repair and TLS together need more heap than a plain ESP32's."""
+    return need_micropython(260_000)
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from support.interpreters import need_micropython
-
 # MicroPython's own check goes by this computer's clock, and the rig's by the virtual RTC.
 LONG_AGO, FAR_AHEAD = 1_000_000_000, 2_500_000_000
-
-
-def with_room_for_tls():
-    """The unix build takes Mbed TLS's buffers from the firmware's own heap."""
-    return need_micropython(280_000)
 
 
 class Authority:
