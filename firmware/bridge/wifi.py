@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _GATEWAY = "gateway"  # as a host name: the phone whose hotspot this is, at whatever address
 _JOIN_MS = const(15000)
-_JOIN_POLL_MS = const(500)
+_JOIN_POLL_MS = const(1000)
 _POLL_MS = const(50)
 _SILENCE_MS = const(20000)
 _EXCHANGE_MS = const(120000)

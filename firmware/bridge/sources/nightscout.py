@@ -56,6 +56,7 @@ _NUDGE_S = const(15)
 _MEND_SOON_S = const(900)
 _MEND_EVERY_S = const(21600)
 _HOUR_S = const(3600)
+_DAY_S = const(86400)
 
 
 class Entries:
@@ -358,7 +359,8 @@ class _Follower:
         if clock.now() >= self._mend_at:
             gaps = await self._survey(self._origin)
             await mend(self._parts, client, self._origin, gaps, 0)
-            self._mend_at = clock.now() + _MEND_EVERY_S
+            is_lately = clock.now() - self._hole_at < _DAY_S
+            self._mend_at = clock.now() + (_MEND_EVERY_S if is_lately else _DAY_S)
         return next_poll_s(clock.now() - self._newest)
 
     async def _probe(self, client: Client) -> None:
@@ -416,9 +418,8 @@ class _Follower:
         if 0 < step_s <= SAME_S and uploader != self._uploader:
             return
         if step_s > _HOLE_S:  # a phone that was away uploads the newest reading first
-            self._hole_at = now
-        if step_s > _OVERLAP_S:
-            self._mend_at = min(self._mend_at, now + _MEND_SOON_S)
+            wait_s = _MEND_SOON_S if step_s > _OVERLAP_S else _MEND_EVERY_S
+            self._hole_at, self._mend_at = now, min(self._mend_at, now + wait_s)
         is_old = step_s < 0 or now - time > _INTERVAL_S + _RETRY_S
         monitor.offer(time, tenths, flags | (records.BACK_FILLED if is_old else 0))
         if time == monitor.last_time:
