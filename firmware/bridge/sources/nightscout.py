@@ -55,6 +55,7 @@ _SLOW_S = const(10)
 _NUDGE_S = const(15)
 _MEND_SOON_S = const(900)
 _MEND_EVERY_S = const(21600)
+_QUARTER_HOUR_S = const(900)  # some sensors' spacing
 _HOUR_S = const(3600)
 _DAY_S = const(86400)
 
@@ -344,7 +345,7 @@ class _Follower:
         self._floor = 0  # entries up to here are stored, under another origin
         self._uploader = -1  # of the newest reading
         self._newest = 0  # of the entries, status codes too
-        self._mend_at = self._hole_at = 0
+        self._mend_at = self._hole_at = self._step_s = 0
 
     async def poll(self, client: Client) -> int:
         """Take what is new, and return how many seconds to wait."""
@@ -417,7 +418,11 @@ class _Follower:
         step_s = time - monitor.last_time
         if 0 < step_s <= SAME_S and uploader != self._uploader:
             return
-        if step_s > _HOLE_S:  # a phone that was away uploads the newest reading first
+        is_usual = (
+            abs(step_s - _QUARTER_HOUR_S) < _RETRY_S and abs(step_s - self._step_s) < _RETRY_S
+        )
+        self._step_s = step_s if step_s > 0 else self._step_s
+        if step_s > _HOLE_S and not is_usual:  # a phone that was away uploads the newest first
             wait_s = _MEND_SOON_S if step_s > _OVERLAP_S else _MEND_EVERY_S
             self._hole_at, self._mend_at = now, min(self._mend_at, now + wait_s)
         is_old = step_s < 0 or now - time > _INTERVAL_S + _RETRY_S
