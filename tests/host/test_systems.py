@@ -138,6 +138,27 @@ async def test_what_bluez_remembers_is_not_taken_for_a_bridge_in_range(bench, us
     assert await scan(adapter) == {}
 
 
+@pytest.mark.parametrize("stuck", ["connect", "disconnect"])
+@scenario
+async def test_a_command_ends_though_bleak_never_returns(bench, stuck):
+    async def fail(*_):
+        raise TimeoutError
+
+    async def hang(*_):
+        await asyncio.sleep(3600)
+
+    bench.boot()
+    await bench.pair()
+    client = bench.laptop.adapter.client
+    client.connect = fail
+    setattr(client, stuck, hang)
+    await asyncio.sleep(15)
+    began = bench.world.now()
+    with pytest.raises(BridgeError, match="did not answer in time"):
+        await control.status(bench.laptop.adapter)
+    assert bench.world.now() - began < 60
+
+
 @scenario
 async def test_a_command_on_a_link_that_the_system_kept_gets_its_own_replies(bench):
     """Each command counts its tags from one, and a bridge takes the same tag for a retry."""

@@ -19,6 +19,7 @@ from prandial_core.crc import crc16
 
 _CONNECT_S = 20.0
 _PAIRING_S = 60.0  # someone may have to type the passkey
+_CLOSING_S = 12.0  # on BlueZ, bleak can wait for ever to close a connection that timed out
 _FIRST_FRAME_S = 3.0  # the bridge reads its flash first
 _NEXT_FRAME_S = 0.5
 _FRUITLESS_ROUNDS = 8
@@ -145,18 +146,19 @@ async def connect(
     system = adapter.system
     if not pair and system.lacks_bond(device):
         raise NotPairedError(system.remedy)
+    timeout_s = _PAIRING_S if pair else _CONNECT_S
     drops: list[BleakClient] = []
     client = BleakClient(
         device,
         drops.append,
-        timeout=_PAIRING_S if pair else _CONNECT_S,
+        timeout=timeout_s,
         pair=pair and system.pairs_on_connect,
         winrt={"use_cached_services": False},  # a bridge's services change with its source
         backend=adapter.client,
     )
     link, info = Link(client, adapter.now), None
     try:
-        await client.connect()
+        await asyncio.wait_for(client.connect(), timeout_s + _CLOSING_S)
         info = await _first_read(link, system.prompt_s if pair else 0)
         await link.listen()
         yield link, info
@@ -175,7 +177,7 @@ async def connect(
         raise lost from error
     finally:
         with suppress(BleakError, OSError, EOFError):
-            await client.disconnect()
+            await asyncio.wait_for(client.disconnect(), _CLOSING_S)
 
 
 def describe(error: Exception) -> str:

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
-from bleak.exc import BleakDeviceNotFoundError, BleakError
+from bleak.exc import BleakError
 
 from prandial.clock import Clock, zone_named
 from prandial.device.adapter import Adapter, find_one
@@ -93,7 +93,7 @@ async def _bond(
             if system.can_unpair:
                 # No system pairs while it holds a bond, even one that the bridge has lost. BlueZ
                 # drops the whole device, with its cached name and services, and must hear it anew.
-                with suppress(BleakDeviceNotFoundError):
+                with suppress(BleakError, OSError):  # there may be none
                     await BleakClient(device, backend=adapter.client).unpair()
                 _, device = await find_one(adapter, name)
             await stack.enter_async_context(system.enter_passkey(device, passkey))
