@@ -4,7 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STUBS := $(VENV)/micropython-stubs
 
-.PHONY: demo test test-long lint cross clean
+.PHONY: demo test test-long test-bluez lint cross clean
 
 demo: $(VENV)/.demo-ready
 	$(BIN)/prandial demo --out demo
@@ -14,6 +14,10 @@ test: $(VENV)/.dev-ready
 
 test-long: $(VENV)/.dev-ready
 	$(BIN)/python -m pytest -n auto -m long
+
+# Fetches Debian's QEMU, kernel and BlueZ into build/bluez. See docs/pairing.md.
+test-bluez: $(VENV)/.dev-ready
+	$(BIN)/python -m pytest -v --durations=0 tests/bluez/on_bluez.py
 
 lint: $(VENV)/.dev-ready
 	$(BIN)/ruff check .
