@@ -1,6 +1,10 @@
 import os
 from pathlib import Path
 
+# One thread each, before NumPy loads: the tests run side by side, and BLAS threads would fight.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

@@ -58,10 +58,12 @@ class Alarms:
         parts = self._parts
         state, config = parts.state, parts.config
         low, high, minutes = config["low_mgdl"], config["high_mgdl"], config["no_data_minutes"]
-        tenths, flags = state.last_tenths, state.last_flags
-        is_fresh = tenths >= 0 and now - state.last_time <= FRESH_S and not parts.clock.adrift
+        time, tenths, flags = state.last_time, state.last_tenths, state.last_flags
+        if parts.journal.dropped_at > time:
+            time, tenths, flags = parts.journal.dropped_at, parts.journal.dropped_tenths, 0
+        is_fresh = tenths >= 0 and now - time <= FRESH_S and not parts.clock.adrift
         is_low = is_fresh and (tenths < 10 * low or flags & records.BELOW_RANGE)
-        may_be_low = self._doubtful_at > state.last_time and now - self._doubtful_at <= FRESH_S
+        may_be_low = self._doubtful_at > time and now - self._doubtful_at <= FRESH_S
         # What a repair brings is too old for any alarm, so it must not hide the source's silence.
         heard = state.last_time if config["source"] == "nightscout" else state.sensed_time
         silence_s = now - max(heard, state.waiting_since)

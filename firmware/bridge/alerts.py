@@ -15,6 +15,7 @@ PATTERNS = {
     "battery": (1200, 200, 150),
     "journal": (1200, 200, 150, 200, 150, 200, 150),
     "heard": (80,),
+    "awake": (1000,),
     "pairing": (60, 80) * 4 + (60,),
 }
 _PAUSE_MS = const(700)

@@ -46,7 +46,9 @@ async def _run(board: Board, kept: Retained, watchdog: machine.WDT) -> None:
     parts = Parts(board, kept)
     crashes.journal_last(kept, parts.journal, parts.clock)
     service = SyncService(parts, Control(parts))
-    # Sources come first, because a relay's services must be there before advertising starts.
+    # The stack takes services only while the radio is idle: before any scan or advertisement.
+    if parts.config["source"] not in sources.RELAYS:
+        parts.peripheral.register((), parts.peripheral.name)
     tasks = [_guard(parts, module.run(parts)) for module in sources.modules(parts.config)]
     others = (parts.radio, parts.access, parts.peripheral, parts.alerts, parts.alarms, service)
     tasks += [part.run() for part in others] + [Button(parts).run(), _tick(parts, watchdog)]

@@ -13,7 +13,7 @@ A press that wakes the bridge is over before the firmware runs, so it does nothi
 import asyncio
 
 from bridge.parts import Parts
-from bridge.power import ATTENDED_S, since_boot_ms
+from bridge.power import ATTENDED_S
 from prandial_core import records
 from prandial_core.portable import const
 
@@ -32,32 +32,31 @@ class Button:
         parts.board.on_button(lambda _: self._moved.set())
 
     async def run(self) -> None:
-        power = self._parts.power
-        if power.woken_by_button:
-            # It has been down since before the boot, if it is down still.
-            await self._hold(since_boot_ms() if self._board.is_pressed() else 0)
-            self._parts.alerts.play("heard")
+        parts = self._parts
+        if parts.power.woken_by_button and not (self._board.is_pressed() and await self._hold()):
+            # Never the tick, which says that something was done. An open question is put again.
+            is_waiting = self._is_asked() and parts.state.answered_at < parts.state.alerted_at
+            parts.alerts.play("meal" if is_waiting else "awake")
         while True:
-            await self._moved.wait()
-            if not self._board.is_pressed():
-                continue
-            power.stay_awake(ATTENDED_S)
+            while not self._board.is_pressed():
+                await self._moved.wait()
+            parts.power.stay_awake(ATTENDED_S)
             await asyncio.sleep_ms(_POLL_MS)
             presses = 0
             while await self._becomes(True, _SECOND_PRESS_MS if presses else 0):
                 presses += 1
-                if await self._hold(0):
+                if await self._hold():
                     break
             else:
                 self._answer(presses)
 
-    async def _hold(self, held_ms: int) -> bool:
+    async def _hold(self) -> bool:
         """Wait for the release, and say whether this was a hold, which has then been acted on."""
         parts = self._parts
-        if await self._becomes(False, _SNOOZE_MS - held_ms):
+        if await self._becomes(False, _SNOOZE_MS):
             return False
         parts.alerts.play("heard")
-        if await self._becomes(False, _PAIRING_MS - max(held_ms, _SNOOZE_MS)):
+        if await self._becomes(False, _PAIRING_MS - _SNOOZE_MS):
             parts.monitor.event(records.SNOOZE, 60 * parts.config["snooze_minutes"])
             return True
         parts.access.open(by_usb=False)
@@ -68,17 +67,21 @@ class Button:
         return True
 
     async def _becomes(self, pressed: bool, within_ms: int) -> bool:
-        for _ in range(max(within_ms, 0) // _POLL_MS + 1):
+        for _ in range(within_ms // _POLL_MS + 1):
             is_so = self._board.is_pressed() == pressed
             await asyncio.sleep_ms(_POLL_MS)
             if is_so:
                 return True
         return False
 
+    def _is_asked(self) -> bool:
+        clock = self._parts.clock
+        return clock.now() - self._parts.state.alerted_at <= _ANSWER_S and not clock.adrift
+
     def _answer(self, presses: int) -> None:
         state, clock = self._parts.state, self._parts.clock
         age_s = max(clock.now() - state.alerted_at, 0)
-        is_asked = age_s <= _ANSWER_S and not clock.adrift
+        is_asked = self._is_asked()
         if presses == 1 and not (is_asked and state.answered_at < state.alerted_at):
             clock.log(records.ANSWER, records.MARKED, 0)
         elif is_asked and presses in (1, 2):  # a no can take back a yes

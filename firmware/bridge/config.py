@@ -34,8 +34,6 @@ class Config:
         values = dict(self.values)
         values.update(patch)
         values = {key: value for key, value in values.items() if value is not None}
-        if self["participant"] not in ("", values.get("participant")):
-            raise ValueError("it belongs to another participant, and must be wiped first")
         values["version"] = settings.VERSION
         settings.check(values)
         if values != self.values:

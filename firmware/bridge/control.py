@@ -22,6 +22,8 @@ class Control:
         state, clock, journal = parts.state, parts.clock, parts.journal
         has_reading = state.last_time >= 0
         is_timed = has_reading and not clock.adrift
+        shown = settings.public(parts.config.values)
+        shown["participant"] = journal.owner
         gc.collect()
         values = {
             "board": parts.board.name,
@@ -35,7 +37,7 @@ class Control:
             "problem": parts.config.problem,
             "pairing_open": parts.access.is_open(),
             "heap_free": gc.mem_free(),
-            "settings": settings.public(parts.config.values),
+            "settings": shown,
         }
         return json.dumps(values, separators=(",", ":")).encode()
 
@@ -48,14 +50,16 @@ class Control:
         if not isinstance(patch, dict):
             raise ValueError("the settings arrived damaged")
         config, before, was_faulty = parts.config, parts.config.values, parts.config.problem
+        owner = parts.journal.owner
+        if owner and patch.setdefault("participant", owner) != owner:
+            raise ValueError("it belongs to another participant, and must be wiped first")
         config.change(patch)
+        parts.journal.claim(config["participant"])
         changed = [key for key in patch if before.get(key) != config.values.get(key)]
         if was_faulty or any(
             key in _NEED_RESTART or key not in settings.DEFAULTS for key in changed
         ):
-            parts.power.memory.clear()
-            parts.kept.values.pop("lost", None)
-            asyncio.create_task(parts.power.restart())  # noqa: RUF006 (the loop holds its tasks)
+            asyncio.create_task(parts.power.restart(True))  # noqa: RUF006 (the loop holds it)
         else:
             parts.monitor.log_settings()
 

@@ -40,9 +40,11 @@ class Journal:
         # The ID belongs to the journal, so that a wiped bridge's numbers cannot collide with old.
         self.bridge_id = bytes.fromhex(meta["id"]) if meta else os.urandom(8)
         self.committed: int = meta.get("committed", 0)
-        # Readings that were turned away since it was last full, and the time of the last one.
+        self.owner: str = meta.get("owner", "")  # here, so that no loss of the settings frees it
+        # How many readings were turned away since it filled, and the last of them.
         self.dropped: int = meta.get("dropped", 0)
-        self._dropped_at: int = meta.get("dropped_at", 0)
+        self.dropped_at: int = meta.get("dropped_at", 0)
+        self.dropped_tenths: int = meta.get("dropped_tenths", 0)
         if not meta:
             self._save(0)
 
@@ -93,10 +95,15 @@ class Journal:
         used = waiting * _SEGMENT_BYTES + newest
         return min(used // (self._limit * _SEGMENT_BYTES // 100), 100)
 
-    def count_dropped(self, time: int) -> None:
+    def count_dropped(self, time: int, tenths: int) -> None:
         """A source that offers the same reading again does not make it count twice."""
-        if time > self._dropped_at:
-            self.dropped, self._dropped_at = self.dropped + 1, time
+        if time > self.dropped_at:
+            self.dropped, self.dropped_at, self.dropped_tenths = self.dropped + 1, time, tenths
+            self._save(self.committed)
+
+    def claim(self, owner: str) -> None:
+        if owner != self.owner:
+            self.owner = owner
             self._save(self.committed)
 
     def forget_dropped(self) -> None:
@@ -144,8 +151,9 @@ class Journal:
 
     def _save(self, committed: int) -> None:
         meta = {"version": records.VERSION, "id": self.bridge_id.hex(), "committed": committed}
-        if self._dropped_at:
-            meta.update({"dropped": self.dropped, "dropped_at": self._dropped_at})
+        for name in ("owner", "dropped", "dropped_at", "dropped_tenths"):
+            if value := getattr(self, name):
+                meta[name] = value
         files.save(_META, meta)
         self.committed = committed
 

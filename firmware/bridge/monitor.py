@@ -79,7 +79,8 @@ class Monitor:
             return True
         if not self._journal.dropped:
             self.event(records.JOURNAL_FULL)
-        self._journal.count_dropped(time)
+        self._journal.count_dropped(time, tenths)
+        self.on_reading()  # it is on flash as the last one dropped, so a low still alarms
         return False
 
     def repair(self, time: int, tenths: int, flags: int) -> bool:

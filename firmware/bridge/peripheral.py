@@ -103,7 +103,7 @@ class Peripheral:
         return None
 
     async def run(self) -> None:
-        if not self.sync_handles:
+        if not self.sync_handles:  # a relay that has not started
             self.register((), self.name)
         # A relay's name is not ours to choose, so a laptop knows a bridge by this.
         response = _field(0x21, protocol.service_uuid_bytes() + self._bridge_id[:3])

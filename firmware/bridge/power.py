@@ -21,12 +21,6 @@ _POLL_MS = const(250)
 _RESTART_PATIENCE_MS = const(5000)
 
 
-def since_boot_ms() -> int:
-    """Good only just after a boot, before the ticks can wrap."""
-    ticks: Any = time.ticks_ms()
-    return int(ticks)
-
-
 class Power:
     def __init__(self, board: Board, kept: Retained, snapshot: "Callable[[], Any]") -> None:
         self._board, self._kept, self._take_snapshot = board, kept, snapshot
@@ -36,7 +30,8 @@ class Power:
         left = kept.values.pop("snapshot", None)
         self.snapshot: Any = left if woke else None
         self.woken_by_button = woke and machine.wake_reason() != machine.TIMER_WAKE
-        self._boot_ms = min(since_boot_ms(), _LONGEST_BOOT_MS) + _BOOT_MARGIN_MS
+        since_boot_ms: Any = time.ticks_ms()
+        self._boot_ms: int = min(since_boot_ms, _LONGEST_BOOT_MS) + _BOOT_MARGIN_MS
         self._awake_until = 0
         self.is_resting = False  # the source has no use for the radio just now
         if self.woken_by_button or not woke:
@@ -65,12 +60,15 @@ class Power:
             else:
                 self._sleep(sleep_ms)
 
-    async def restart(self) -> None:
+    async def restart(self, afresh: bool = False) -> None:
         """Once the laptop has had its reply and gone, or has had long enough."""
         for _ in range(_RESTART_PATIENCE_MS // _POLL_MS):
             await asyncio.sleep_ms(_POLL_MS)
             if not self._is_busy():
                 break
+        if afresh:  # only now, as the source goes on using its memory until the reset
+            self.memory.clear()
+            self._kept.values.pop("lost", None)
         self._kept.save()
         machine.reset()
 

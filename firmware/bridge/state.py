@@ -12,6 +12,7 @@ NEVER = const(-1000000)
 FETCHED = settings.SOURCES.index("nightscout")
 _HISTORY = const(48)  # readings: four hours, which is more than a transmitter back-fills
 _HISTORY_STEP_S = const(210)
+_CARRIED_SNOOZE_S = const(3600)
 _SAME_AS_NEWEST_S = const(30)
 _SAME_AS_OLDER_S = const(150)
 _NUMBERS = (
@@ -50,7 +51,8 @@ class State:
         elif kind == records.CLOCK_STEP or (kind == records.BOOT and fields[1]):
             self.waiting_since = time
             if kind == records.CLOCK_STEP and not fields[1]:
-                self.snoozed_until += fields[0]  # the step is no measure of the time that passed
+                # The step is no measure of the time that passed, and hours may have.
+                self.snoozed_until = min(self.snoozed_until + fields[0], time + _CARRIED_SNOOZE_S)
 
     def feed(self, time: int, tenths: int, flags: int) -> list[int]:
         """The detectors that find a meal at this reading."""

@@ -9,8 +9,12 @@ from prandial import detect, read
 from prandial.bundled import board_config
 from prandial.clock import seconds
 from prandial.formats.folder import write_participant
+from prandial.progress import no_progress
 from prandial.report import write_report
+from prandial.virtual.peers import PEERS
+from prandial.virtual.peers.peer import Reading
 from prandial.virtual.world import BOARD
+from prandial_core import records
 from support.bench import MEAL, START, calm, scenario
 
 
@@ -165,3 +169,31 @@ async def test_a_snooze_holds_across_a_reboot_and_then_ends(bench, reboot):
     await bench.finish()
     assert outcomes(bench) == [["grid", "snoozed"], ["grid", "alerted"]]
     assert bench.study.recording("p").answers.empty
+
+
+@scenario
+async def test_on_a_sleeping_bridge_a_tick_always_means_that_something_was_done(bench):
+    async def asleep():
+        while not bench.board.is_asleep:
+            await asyncio.sleep(1)
+        return len(bench.patterns())
+
+    await bench.wear(PEERS["dexcom"](bench.world), high_mgdl=0, no_data_minutes=0)
+    start = bench.world.now() + 300
+    readings = [Reading(start + 300 * k, mgdl) for k, mgdl in enumerate(MEAL[:6] + [154] * 9)]
+    playing = asyncio.create_task(bench.sensor.play(readings, no_progress))
+    await bench.world.wait_until(readings[5].time + 100)
+    ((_, meal),) = bench.patterns()
+    played = []
+    for seconds_held, then_press in ((0.2, True), (2.5, False), (5.5, False)):
+        before = await asleep()
+        await bench.board.press(seconds_held)
+        await asyncio.sleep(8)
+        if then_press:
+            await press(bench)
+        played.append([pattern for _, pattern in bench.patterns()[before:]])
+    await playing
+    await bench.sync(wait=True)
+    assert played == [[meal, (80,)], [(1000,)], [(80,)]]
+    assert bench.study.recording("p").answers["answer"].tolist() == ["yes"]
+    assert bench.events(records.SNOOZE) == [3600]

@@ -37,8 +37,12 @@ async def test_a_gap_longer_than_the_inbox_is_back_filled_in_order(bench, newest
     flags = [one.fields()[1] for one in bench.journal(records.READING)]
     assert flags[4:406] == [0] + [records.BACK_FILLED] * 401
     assert flags[-1] == 0
-    # Only ever "report from" and "abort": nothing that changes the sensor.
-    assert {write[:3] for write in bench.sensor.writes} <= {b"\x01\x03\x01", b"\x03\x00"}
+    # Only ever "report from", "count from" and "abort": nothing changes the sensor.
+    assert {write[:3] for write in bench.sensor.writes} <= {
+        b"\x01\x03\x01",
+        b"\x04\x03\x01",
+        b"\x03\x00",
+    }
 
 
 @pytest.mark.parametrize("spacing", [60, 300, 900])
@@ -52,6 +56,16 @@ async def test_lost_and_damaged_notifications_are_fetched_again(bench, spacing):
         await bench.feed(calm(4), spacing)
     await bench.finish()
     assert bench.events(records.PACKETS_REFUSED) == [1]
+
+
+@pytest.mark.parametrize(("counts", "times"), [(True, 2), (True, 12), (False, 1)])
+@scenario
+async def test_a_record_that_is_lost_in_its_back_fill_too(bench, counts, times):
+    await bench.start()
+    bench.sensor.counts, losses = counts, iter([[]] * times)
+    bench.sensor.on_air = lambda data: next(losses, [data]) if data[2:4] == b"\x2b\x01" else [data]
+    await bench.feed([100, 101, 299, 103, 104, 105, 106])
+    await bench.finish()
 
 
 @scenario

@@ -69,7 +69,7 @@ def test_a_damaged_record_costs_only_itself_and_its_number_is_not_reused(journal
 
 def test_dropped_readings_are_counted_once_each_and_across_a_restart(journal):
     for time in (300, 600, 300, 600, 900):
-        journal.count_dropped(time)
+        journal.count_dropped(time, 1000)
     assert Journal(3 * SEGMENT).dropped == 3
 
 
@@ -84,13 +84,14 @@ def test_a_journal_from_a_newer_firmware_is_left_untouched(journal):
 @scenario
 async def test_a_full_journal_loses_nothing_that_the_sensor_still_has(bench):
     await bench.start(board={"journal_bytes": 2 * SEGMENT})
-    await bench.feed(calm(2400))
-    first = await bench.sync()
+    await bench.feed([*calm(2399), 55])
+    first = await bench.sync(5)
     assert 2000 < first.agreement.readings < 2400
     assert bench.events(records.JOURNAL_FULL) == [0]
     assert first.status.dropped_readings == 2400 - first.agreement.readings
     assert first.status.journal_percent == 100
-    assert set(bench.events(records.ALARM)) == {records.JOURNAL, records.NO_DATA}
+    assert set(bench.events(records.ALARM)) == {records.JOURNAL, records.NO_DATA, records.LOW}
+    assert "journal is full" in first.status.problem
     await bench.feed(calm(2))
     assert (await bench.finish()).agreement.dropped_readings == first.status.dropped_readings
 

@@ -85,8 +85,13 @@ async def test_readings_that_nothing_dates_are_kept_and_reported_but_not_guessed
         bench.new_session()
         bench.board.power_on()
         await bench.feed([level] * 3)
+        await bench.board.press()
+        await asyncio.sleep(5)
     assert (await bench.sync()).undated == 6
-    with pytest.warns(PrandialWarning, match="6 readings are left out"):
+    with (
+        pytest.warns(PrandialWarning, match="6 readings are left out"),
+        pytest.warns(PrandialWarning, match="2 button answers are left out"),
+    ):
         assert bench.study.recording("p").trace.mgdl.tolist() == [200] * 3
     assert len(bench.journal(records.READING)) == 9
 

@@ -78,6 +78,19 @@ def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, re
     at_desk(test)
 
 
+def test_it_can_be_reached_while_it_looks_for_a_sensor(at_desk):
+    async def test(desk):
+        for settings in (
+            {"source": "cgms", "sensor_name": "PRANDIAL-HIL-NONE"},
+            {"source": "dexcom", "transmitter_id": "00000Z", "slot": "receiver"},
+        ):
+            await desk.prepare(**settings)
+            assert (await desk.sync()).crashes == []
+            assert (await desk.status()).settings["source"] == settings["source"]
+
+    at_desk(test)
+
+
 def test_the_heap_has_room_and_does_not_leak(at_desk, record_property):
     async def test(desk):
         await desk.prepare(source="xdrip-ios")

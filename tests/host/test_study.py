@@ -14,9 +14,9 @@ from prandial_core import records
 HOST = 1_700_000_000
 
 
-def journal(values, start=0):
+def journal(values, start=0, flags=0, step=60):
     entries = [(records.ANCHOR, 0, (*divmod(HOST, 1 << 24), 0))]
-    entries += [(records.READING, start + 60 * k, (10 * v, 0)) for k, v in enumerate(values)]
+    entries += [(records.READING, start + step * k, (10 * v, flags)) for k, v in enumerate(values)]
     return [
         records.Record(records.encode(kind, seq, time, records.pack(kind, *fields)))
         for seq, (kind, time, fields) in enumerate(entries)
@@ -56,6 +56,14 @@ def test_a_reading_by_two_bridges_counts_once(study):
     recording = study.recording("p")
     assert (recording.trace.seconds - HOST).tolist() == [0, 60, 120, 178]
     assert recording.profile.weight_kg == 70
+
+
+def test_a_late_relayed_reading_gives_way_to_its_exact_copy(study):
+    study.enrol(b"relayed!", "q", Clock(), Profile())
+    study.enrol(b"exact!!!", "q", Clock(), Profile())
+    study.store(b"relayed!", journal([100, 100, 102, 102, 102], 90, records.APPROXIMATE, 300), 6)
+    study.store(b"exact!!!", journal([100, 100, 102], step=300), 4)
+    assert (study.recording("q").trace.seconds - HOST).tolist() == [0, 300, 600, 990, 1290]
 
 
 def test_entries_stay_text_keep_true_repeats_and_follow_an_edited_diary(study):

@@ -96,6 +96,7 @@ def test_a_trained_model_is_used(cli, cohort, method, command):
         ("status --virtual B", "no virtual bridge in B"),
         ("wipe --participant p --virtual B", "needs --study"),
         ("configure --source dexcom --transmitter-id 8G1234", "cut off an insulin pump"),
+        ("configure --transmitter-id 8G1234", "cut off an insulin pump"),
         ("configure --source dexcom --slot phone", "needs --transmitter-id"),
         ("configure --source dexcom --slot both --transmitter-id 8G1234", "phone, receiver"),
         ("configure --source cgms --sensor-name x --slot phone", "is for the source dexcom"),

@@ -89,6 +89,9 @@ async def test_one_participants_bridge_goes_into_no_other_record(bench):
         await pair(other, adapter, "q", Clock(), Profile())
     with pytest.raises(BridgeError, match="is p's, not q's"):
         await sync(bench.study, adapter, name=bridge.name, participant="q")
+    bench.board.put_files({"config.json": "{ not JSON"})
+    with pytest.raises(StudyError, match="holds the readings of p"):
+        await pair(other, adapter, "q", Clock(), Profile())
     other.enrol(bridge.id, "q", Clock(), Profile())
     (result,) = await sync(other, adapter)
     assert "belongs to p" in result.failure

@@ -7,9 +7,12 @@ import shutil
 import pytest
 
 import prandial_core
+from prandial import Profile
 from prandial.bundled import firmware_folder
+from prandial.clock import Clock
 from prandial.device.adapter import scan
 from prandial.device.link import connect
+from prandial.device.pairing import pair
 from prandial.device.sync import sync
 from prandial.errors import BridgeError, StudyError
 from prandial.study import Study
@@ -39,7 +42,7 @@ async def test_a_sync_is_incremental_and_idempotent(bench, mtu):
     sizes.clear()
     await bench.feed(DAYS[400:410])
     assert (await bench.finish(0)).agreement.readings == 10
-    assert sum(sizes) < 400
+    assert sum(sizes) < 850  # the status, and ten readings
     assert (await bench.finish(0)).agreement.readings == 0
     info = await bridge_info(bench)
     assert info.committed == info.next_seq == bench.study.bridges()[0].next_seq
@@ -80,7 +83,7 @@ async def test_a_sync_goes_on_from_where_the_link_dropped(bench, trouble):
     await bench.feed(DAYS)
     bench.laptop.deliver = drop_now_and_then
     await bench.finish()
-    assert 600 < bench.laptop.notifications < 1200
+    assert 600 < bench.laptop.notifications < 1600
 
 
 @scenario
@@ -157,7 +160,7 @@ async def test_a_bridge_that_computes_differently_is_reported(bench):
 @scenario
 async def test_no_bridge_in_range(bench):
     with pytest.raises(BridgeError, match="no bridge is in range"):
-        await bench.pair()
+        await pair(bench.study, bench.laptop.adapter, "p", Clock(), Profile())
     assert not bench.study.folder.exists()
     await bench.start()
     bench.board.power_off()

@@ -14,6 +14,8 @@ NAMES = {
     "xdrip-android": "xdrip_android",
     "nightscout": "nightscout",
 }
+# These have services of their own, and register them with the peripheral before they first wait.
+RELAYS = ("xdrip-ios", "xdrip-android")
 
 
 def modules(config: "Config") -> "list[Any]":

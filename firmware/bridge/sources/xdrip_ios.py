@@ -41,7 +41,7 @@ _SILENT_MS = const(660000)
 _AHEAD_S = const(60)  # a follower's readings are stamped by another clock than the phone's
 _OLDEST_S = const(14400)
 _MAX_OFFSET_S = const(54000)
-_YEAR_2020 = 1577836800
+_YEAR_2001 = 978307200
 _YEAR_2100 = 4102444800
 
 
@@ -78,7 +78,7 @@ def utc(offset: bytes, local_time: bytes) -> int | None:
     if len(east) != 1 or len(local) != 1 or abs(east[0]) > _MAX_OFFSET_S:
         return None
     seconds = local[0] - east[0]
-    return seconds if _YEAR_2020 <= seconds < _YEAR_2100 else None
+    return seconds if _YEAR_2001 <= seconds < _YEAR_2100 else None
 
 
 def glucose(mgdl: int) -> tuple[int, int] | None:

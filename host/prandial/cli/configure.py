@@ -127,5 +127,5 @@ def configure(
     if (source or sensor_name or transmitter_id) and status.settings["source"] != "nightscout":
         say(
             "A new sensor or phone can join only while the pairing window is open: "
-            "hold the bridge's button for five seconds."
+            "hold the bridge's button until it stutters."
         )

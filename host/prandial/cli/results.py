@@ -47,7 +47,7 @@ def raise_concerns(results: "list[SyncResult]") -> None:
                 f"{who}: its journal was full and turned away {dropped} readings. "
                 "Those that the source can back-fill come with the next sync"
             )
-        if result.status and result.status.problem:
+        if result.status and result.status.problem and not waiting:
             warn(f"{who}: {result.status.problem}")
     failures = [f"bridge {one.bridge}: {one.failure}" for one in results if one.failure]
     if failures:

@@ -36,12 +36,12 @@ def source(
     given = _given(
         sensor_name=sensor_name, sensor_pin=sensor_pin, transmitter_id=transmitter_id, slot=slot
     )
+    if (name == "dexcom" or transmitter_id) and slot is None:
+        raise InputError(f"dexcom needs --slot phone or --slot receiver, because {SLOT_WARNING}")
     if name is None:
         return given
     if stray := [key for key in given if _OWNERS[key] != name]:
         raise InputError(f"{_flag(stray[0])} is for the source {_OWNERS[stray[0]]}, not {name}")
-    if name == "dexcom" and slot is None:
-        raise InputError(f"dexcom needs --slot phone or --slot receiver, because {SLOT_WARNING}")
     needed = {"cgms": "sensor_name", "dexcom": "transmitter_id"}.get(name)
     if needed and needed not in given:
         raise InputError(f"the source {name} needs {_flag(needed)}")

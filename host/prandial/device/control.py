@@ -51,6 +51,8 @@ async def read_status(link: Link, info: Info, adapter: Adapter) -> Status:
     problem = f"its settings are faulty: {said['problem']}" if said["problem"] else ""
     if not problem and not said["settings"]["source"]:
         problem = "it has no source: set one with `prandial configure`"
+    elif not problem and said["dropped"]:
+        problem = "its journal is full, and turns readings away until it is synced"
     elif not problem and said["lost"]:
         problem = f"its source is lost: {_LOSSES.get(said['lost'], 'for an unknown reason')}"
     return Status(

@@ -1,5 +1,6 @@
 """Turns the journals of a participant's bridges into tables of glucose, alerts and answers."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from prandial_core.records import Record
 from prandial_core.runner import detector_name
 
 _SAME_READING_S = 45
+_LATEST_RELAY_S = 690
 _FLAGS = {records.BELOW_RANGE: "low", records.ABOVE_RANGE: "high"}
 _QUALITIES = {records.APPROXIMATE: APPROXIMATE, records.DISPLAY_ONLY: DISPLAY_ONLY}
 
@@ -45,11 +47,28 @@ def tables(journals: Iterable[Sequence[Record]]) -> dict[str, pd.DataFrame]:
         pd.DataFrame(rows, columns=["origin", "time", *TABLES[name]])
         for name, rows in (("glucose", readings), ("alerts", alerts), ("answers", answers))
     )
+    glucose = _exact_first(glucose)
     return {
         "glucose": _once(glucose, glucose["time"], "glucose_mgdl"),
         "alerts": _once(logged, logged["time"] - logged["reading_age_s"], "detector"),
         "answers": _once(said_by_wearer, said_by_wearer["time"], "answer"),
     }
+
+
+def _exact_first(glucose: pd.DataFrame) -> pd.DataFrame:
+    """A phone that gives no time relays a reading late. Each exact copy stands for one such."""
+    is_late = (glucose["quality"] == APPROXIMATE) & glucose["time"].notna()
+    exact = glucose[~is_late].dropna(subset="time").sort_values("time")
+    times, values, origins = (exact[name].tolist() for name in ("time", "glucose_mgdl", "origin"))
+    taken, copies = set(), []
+    for row, origin, time, mgdl, *_ in glucose[is_late].sort_values("time").itertuples():
+        near = range(bisect(times, time - _LATEST_RELAY_S), bisect(times, time + _SAME_READING_S))
+        like = [at for at in near if abs(values[at] - mgdl) <= 1 and origins[at] != origin]
+        # The phone sends its newest, so a later exact reading rules out the earlier ones.
+        if like and like[-1] not in taken and like[-1] >= near[-1] - 1:
+            taken.add(like[-1])
+            copies.append(row)
+    return glucose.drop(copies)
 
 
 def _once(table: pd.DataFrame, measured: pd.Series, same: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The study's one door. It keeps journals as the bridges wrote them, and dates them on reading."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,11 +68,13 @@ class Study:
         journals = [
             self.journal(one.id) for one in self.bridges() if one.participant == participant
         ]
-        if undated := sum(map(_undated_readings, journals)):
-            warn(
-                f"{participant}: {undated} readings are left out, because the bridge lost power "
-                "both before and after them and so their time cannot be known"
-            )
+        undated = sum(map(_undated, journals), Counter[int]())
+        for kind, name in ((records.READING, "readings"), (records.ANSWER, "button answers")):
+            if undated[kind]:
+                warn(
+                    f"{participant}: {undated[kind]} {name} are left out, because the bridge lost "
+                    "power both before and after them and so their time cannot be known"
+                )
         tables |= bridge_tables.tables(journals)
         timed = {
             name: table.reset_index(drop=True).assign(time=clock.times(table["time"]))
@@ -200,9 +203,9 @@ class Study:
             )
 
     def undated_readings(self, bridge_id: bytes) -> int:
-        return _undated_readings(self.journal(bridge_id))
+        return _undated(self.journal(bridge_id))[records.READING]
 
 
-def _undated_readings(journal: Sequence[Record]) -> int:
-    is_reading = np.array([record.kind == records.READING for record in journal], bool)
-    return int(np.isnan(date(journal)[0][is_reading]).sum())
+def _undated(journal: Sequence[Record]) -> Counter[int]:
+    """By kind."""
+    return Counter(journal[at].kind for at in np.flatnonzero(np.isnan(date(journal)[0])))

@@ -93,4 +93,8 @@ def replay(
             f"{recording.participant}: {skipped} readings were not sent, because "
             f"{PEERS[source].SKIPS}"
         )
+    can_lose = faults is not None and not PEERS[source].HISTORY_S
+    stored = result.synced.agreement.readings if result.synced else len(result.sent)
+    if stored < len(result.sent) and not can_lose:
+        warn(f"{recording.participant}: {len(result.sent) - stored} readings did not arrive")
     return result

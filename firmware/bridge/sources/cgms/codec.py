@@ -10,9 +10,10 @@ FEATURE = const(0x2AA8)
 STATUS = const(0x2AA9)
 RACP = const(0x2A52)
 
-# The only RACP operations that are ever sent. Neither changes the sensor.
+# The only RACP operations that are ever sent. None changes the sensor.
 REPORT = const(1)
 ABORT = const(3)
+COUNT = const(4)
 ABORT_REQUEST = b"\x03\x00"
 
 _HAS_CRC = const(0x1000)
@@ -98,6 +99,14 @@ def status(data: bytes, needs_crc: bool) -> tuple[int, int] | None:
 
 def report_request(first_minute: int) -> bytes:
     return bytes((REPORT, 3, 1)) + first_minute.to_bytes(2, "little")
+
+
+def count_request(first_minute: int) -> bytes:
+    return bytes((COUNT,)) + report_request(first_minute)[1:]
+
+
+def record_count(response: bytes) -> int | None:
+    return response[2] | response[3] << 8 if len(response) >= 4 and response[0] == 5 else None
 
 
 def racp_result(response: bytes) -> tuple[int, bool] | None:

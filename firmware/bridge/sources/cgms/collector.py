@@ -22,7 +22,8 @@ _SAME_SESSION_S = const(300)  # how far the two clocks may drift apart
 _SILENCE_MS = const(20 * 60000)
 _REPORT_IDLE_MS = const(30000)
 _POLL_MS = const(500)
-_TRIES = const(3)  # a record that is damaged every time is given up
+_TRIES = const(3)
+_FETCHES = const(8)
 _LATER_TRIES = const(30)
 _ENOUGH_TURNED_AWAY = const(8)  # more than live records could account for
 _FIRST_RETRY_MS = const(1000)
@@ -74,6 +75,7 @@ class _Collector:
         self._annunciation = 0
         self._answered: int | None = None
         self._is_done = False
+        self._counted: int | None = None
         self._status_handle = self._racp_handle = 0
 
     async def prepare(self) -> None:
@@ -152,7 +154,7 @@ class _Collector:
             return False
         minute = (self._state.sensed_time - self._start) // 60
         self._inbox.restart(minute - 1)
-        await self._fetch()
+        await self._fetch(_FETCHES)
         reading = codec.glucose(*self._inbox.pop()[1:]) if self._inbox.oldest() == minute else None
         self._resume()
         return reading is not None and reading[0] == self._state.sensed_tenths
@@ -161,55 +163,72 @@ class _Collector:
         self._inbox.restart(max((self._state.sensed_time - self._start) // 60, -1))
 
     async def _back_fill(self) -> None:
-        inbox = self._inbox
-        if self._owed:
-            inbox.cursor = self._owed[0]  # the monitor knows which of these it has
+        """Live records go on past one that fails, and each brings another try at it."""
+        inbox, owed = self._inbox, self._owed
+        failed_at = None
+        if owed:
+            inbox.cursor = owed[0]  # the monitor knows which of these it has
         while True:
             if self._can_catch_up():
                 self._is_behind = False
                 self._resume()
             elif inbox.overflowed():
                 inbox.restart(inbox.cursor)
-            self._account(await self._fetch())
+            if not await self._fetch(_TRIES if owed else _FETCHES) and failed_at is None:
+                failed_at = inbox.cursor
+                self._owed = self._owed or [failed_at, _LATER_TRIES]
             while inbox.oldest() is not None:
                 self._store(True)
                 await asyncio.sleep_ms(0)  # lets a sync or an alert go on
             if not inbox.overflowed():
-                return
-
-    def _account(self, is_fetched: bool) -> None:
-        """Live records go on past a back-fill that fails, and each brings another try at it."""
-        if is_fetched:
-            self._owed = []
-        elif not self._owed:
-            self._owed = [self._inbox.cursor, _LATER_TRIES]
-            self._monitor.event(records.BACK_FILL_FAILED, self._inbox.cursor + 1)
-        elif self._owed[1]:
-            self._owed[1] -= 1
-        else:
-            self._owed = []
-
-    async def _fetch(self) -> bool:
-        inbox = self._inbox
-        refused = 0
-        for _ in range(_TRIES):
-            refused, inbox.refused = refused + inbox.refused, 0
-            await self._report(min(inbox.cursor + 1, 0xFFFF))
-            if self._is_done and not inbox.refused:
                 break
-        refused, inbox.refused = refused + inbox.refused, 0
-        if refused:
-            self._monitor.event(records.PACKETS_REFUSED, refused)
-        return self._is_done
+        if failed_at is not None and not owed:
+            self._monitor.event(records.BACK_FILL_FAILED, failed_at + 1)
+        elif owed:
+            self._owed = [] if failed_at is None or not owed[1] else [failed_at, owed[1] - 1]
+
+    async def _fetch(self, tries: int) -> bool:
+        """Whether the inbox has every record after its cursor that it has room for."""
+        inbox = self._inbox
+        is_whole = False
+        for _ in range(tries):
+            refused = inbox.refused
+            await self._report(min(inbox.cursor + 1, 0xFFFF))
+            if self._is_done:
+                # A notification that is lost leaves no trace, so go by the sensor's own count.
+                beyond = await self._count(inbox.ceiling) if inbox.overflowed() else 0
+                held = await self._count(min(inbox.cursor + 1, 0xFFFF))
+                if held is None or beyond is None:
+                    is_whole = inbox.refused == refused
+                else:
+                    is_whole = inbox.count() >= held - beyond
+            if is_whole:
+                break
+        if inbox.refused:
+            self._monitor.event(records.PACKETS_REFUSED, inbox.refused)
+            inbox.refused = 0
+        return is_whole
+
+    async def _count(self, first_minute: int) -> int | None:
+        """None if the sensor will not say."""
+        self._answered = self._counted = None
+        if await self._ask(codec.count_request(first_minute)):
+            await self._link.until(lambda: self._answered == codec.COUNT, _REPORT_IDLE_MS)
+        return self._counted
+
+    async def _ask(self, request: bytes) -> bool:
+        try:
+            await self._link.write(self._racp_handle, request)
+        except LinkError as error:
+            if error.args[0] != REFUSED:
+                raise
+            return False
+        return True
 
     async def _report(self, first_minute: int) -> None:
         link, inbox = self._link, self._inbox
         self._answered, self._is_done, inbox.turned_away = None, False, 0
-        try:
-            await link.write(self._racp_handle, codec.report_request(first_minute))
-        except LinkError as error:
-            if error.args[0] != REFUSED:
-                raise
+        if not await self._ask(codec.report_request(first_minute)):
             return
         packets = -1
         while not await link.until(self._report_can_end, _REPORT_IDLE_MS):
@@ -275,4 +294,8 @@ class _Collector:
         raise LinkError(DAMAGED)
 
     def _on_response(self, data: bytes) -> None:
-        self._answered, self._is_done = codec.racp_result(data) or (None, False)
+        self._counted = codec.record_count(data)
+        if self._counted is None:
+            self._answered, self._is_done = codec.racp_result(data) or (None, False)
+        else:
+            self._answered = codec.COUNT

@@ -25,7 +25,7 @@ class Inbox:
         self.cursor = cursor  # the last minute handed out
         self.refused = 0
         self.turned_away = 0  # records that were too new to fit
-        self._ceiling = _EMPTY  # the oldest minute that was let go
+        self.ceiling = _EMPTY  # the oldest minute that was let go
         for slot in range(_ROOM):
             self._minutes[slot] = _EMPTY
 
@@ -38,15 +38,18 @@ class Inbox:
                 continue
             newest = max(self._minutes)
             if newest != _EMPTY:
-                self._ceiling = min(self._ceiling, max(newest, minute))
-            if minute >= self._ceiling:
+                self.ceiling = min(self.ceiling, max(newest, minute))
+            if minute >= self.ceiling:
                 self.turned_away += 1
             else:
                 slot = self._minutes.index(newest)
                 self._words[slot], self._statuses[slot], self._minutes[slot] = word, status, minute
 
     def overflowed(self) -> bool:
-        return self._ceiling != _EMPTY
+        return self.ceiling != _EMPTY
+
+    def count(self) -> int:
+        return sum(minute < self.ceiling for minute in self._minutes)
 
     def oldest(self) -> int | None:
         minute = min(self._minutes)

@@ -19,6 +19,7 @@ class Context:
     def __init__(self, tell: Tell, ask: Ask) -> None:
         self._tell, self._ask = tell, ask
         self._closed = False
+        self.is_in_use = False  # it has scanned, advertised or connected
 
     def tell(self, code: int, *data: Any) -> None:
         if not self._closed:

@@ -1,7 +1,7 @@
 """The GATT server. It enforces the properties and security flags, which Bumble does not."""
 
 import asyncio
-from errno import ENOMEM
+from errno import EBUSY, ENOMEM
 from typing import Any
 
 from bumble import att, core, gatt
@@ -26,6 +26,8 @@ class Server:
         self._drained_at = 0.0
 
     def gatts_register_services(self, services: list[Any]) -> list[list[int]]:
+        if self._context.is_in_use:
+            raise OSError(EBUSY, "the radio is not idle")
         handles = []
         for uuid, described in services:
             characteristics = [self._characteristic(*entry) for entry in described]

@@ -24,6 +24,7 @@ class BleStack:
         self._parts = (self, Gap(context), self._pairing, Server(context), Client(context))
 
     def call(self, name: str, arguments: list[Any]) -> Any:
+        self._context.is_in_use |= name in ("gap_scan", "gap_advertise", "gap_connect")
         part = next(part for part in self._parts if hasattr(part, name))
         return getattr(part, name)(*decode(arguments))
 

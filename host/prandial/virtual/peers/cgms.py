@@ -63,6 +63,7 @@ class CgmsSensor(Peer):
         self.history: dict[int, bytes] = {}  # this session's records, by minute
         self.writes: list[bytes] = []  # everything that a collector has asked of it
         self.newest_first = False
+        self.counts = True  # it can say how many records it has
         self.session_minutes = SESSION_MINUTES
         self._crc, self._name = crc, name
         self.started_at = 0.0
@@ -212,6 +213,11 @@ class CgmsSensor(Peer):
 
     async def _answer(self, connection: Connection, request: bytes) -> None:
         await asyncio.sleep(_RECORD_S)
+        if request[:3] == b"\x04\x03\x01" and len(request) == 5 and self.counts:
+            first = int.from_bytes(request[3:], "little")
+            count = sum(minute >= first for minute in self.history)
+            self.node.start(self._indicate(connection, struct.pack("<BBH", 5, 0, count)))
+            return
         if request[:1] == b"\x03":
             result = 1
         elif request[:1] != b"\x01":
