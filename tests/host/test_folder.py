@@ -28,12 +28,14 @@ GLUCOSE = {"glucose.csv": f"time,glucose_mgdl\n{AT},100\n"}
 RATES = f"time,units_per_hour\n{AT},0.85\n"
 INJECTIONS = f"time,units,kind\n{AT},12,long\n"
 FULL = {
-    "glucose.csv": f"time,glucose_mgdl,flag\n{AT},40,low\n2024-01-31T08:05:00,41.5,\n",
+    "glucose.csv": "time,glucose_mgdl,flag,quality\n"
+    f"{AT},40,low,approximate time\n2024-01-31T08:05:00,41.5,,\n",
     "meals.csv": f'time,carbs_g,label\n{AT},,"\'=SUM(1,2)"\n',
     "bolus.csv": f"time,units,carbs_g\n{AT},4,45\n",
     "basal.csv": RATES,
     "basal_injections.csv": INJECTIONS,
     "alerts.csv": f"time,detector,outcome,reading_age_s\n{AT},grid,alerted,3\n",
+    "answers.csv": f"time,answer,alert_age_s\n{AT},yes,60\n",
     "profile.json": '{\n  "weight_kg": 70,\n  "hba1c_percent": 6.5,\n  "simulated": true\n}\n',
 }
 
@@ -64,13 +66,15 @@ def test_every_file_is_read(tmp_path):
     recording = read_participant(make(tmp_path / "007", FULL))
     assert (recording.participant, recording.profile) == ("007", Profile(70, None, 6.5, True))
     assert {name: table.iloc[0, -1] for name, table in recording.tables().items()} == {
-        "glucose": "low",
+        "glucose": "approximate time",
         "meals": "=SUM(1,2)",
         "bolus": 45,
         "basal": 0.85,
         "basal_injections": "long",
         "alerts": 3,
+        "answers": 60,
     }
+    assert recording.glucose["flag"].tolist() == ["low", ""]
 
 
 @pytest.mark.parametrize("files", [FULL, GLUCOSE, GLUCOSE | {"basal.csv": INJECTIONS}])

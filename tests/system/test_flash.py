@@ -113,6 +113,14 @@ def test_put_files_replaces_each_file_and_resets_the_board(socket):
     assert socket.files() == WEARERS | {name: text.encode() for name, text in texts.items()}
 
 
+def test_the_bridge_on_usb_is_known_by_name(socket):
+    assert usb.name_of_bridge(socket.plug()) is None
+    with usb.console(socket.plug()) as board:
+        board.run("os.mkdir('journal')")
+        board.write("journal/meta.json", b'{"id": "1a2b3c0000000000", "version": 1}')
+    assert usb.name_of_bridge(socket.plug()) == "Pr1A2B3C"
+
+
 @pytest.mark.parametrize("step", [2, 3, 4])
 def test_put_files_cut_short_leaves_the_old_file_and_tells_no_secret(
     socket, monkeypatch, capfd, step

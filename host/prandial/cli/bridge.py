@@ -65,6 +65,8 @@ def pair(
     else:
         from prandial.device import usb
 
+        if port and not bridge:  # others may be in range, and their bonds must be left alone
+            bridge = usb.name_of_bridge(port)
         name = with_adapter(None, partial(bond, partial(usb.put_files, port) if port else None))
     print(f"Bridge {name} is paired for {participant}.")
     if not clock.zone:

@@ -19,6 +19,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from prandial.errors import BridgeError, InputError
+from prandial_core.sync_protocol import bridge_name
 
 ASLEEP = "A bridge in deep sleep does not answer: press its button to wake it, and try again"
 _PATIENCE_S = 15.0
@@ -87,6 +88,15 @@ def put_files(port: str, files: Mapping[str, str]) -> None:
         for name, text in files.items():
             board.write(f"{name}.new", text.encode())
             board.run(f"os.rename({name + '.new'!r}, {name!r})")
+
+
+def name_of_bridge(port: str) -> str | None:
+    """None if its firmware has yet to run."""
+    with console(port) as board:
+        names = board.value("os.listdir('journal') if 'journal' in os.listdir() else []")
+        meta = board.value("open('journal/meta.json').read()") if "meta.json" in names else ""
+    found = re.search(r'"id": *"([0-9a-f]{16})"', meta)
+    return bridge_name(bytes.fromhex(found[1])) if found else None
 
 
 def reset(port: str) -> None:
