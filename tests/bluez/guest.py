@@ -67,6 +67,7 @@ def serve(port):
             requests.readline()
 
         usb.put_files = put_files
+        usb.name_of_bridge = lambda _port: None
         tty.setraw(requests)
         print(json.dumps({}), file=answers, flush=True)
         for line in requests:
