@@ -208,4 +208,4 @@ class Study:
 
 def _undated(journal: Sequence[Record]) -> Counter[int]:
     """By kind."""
-    return Counter(journal[at].kind for at in np.flatnonzero(np.isnan(date(journal)[0])))
+    return Counter(journal[at].kind for at in np.flatnonzero(np.isnan(date(journal)[0])).tolist())
