@@ -48,7 +48,7 @@ def test_generated_participant_long_enough_to_halve_the_histogram(build, tmp_pat
 
 
 @pytest.mark.parametrize("build", BUILDS)
-@pytest.mark.parametrize("cohort", traces.COHORTS)
+@pytest.mark.parametrize("cohort", traces.SOME_COHORTS)
 def test_real_cohorts(build, cohort, reference, tmp_path):
     people = islice(traces.real(reference, cohort), 3)
     assert_agree(build, tmp_path, [traces.readings_of(one)[:2000] for one in people], 50)

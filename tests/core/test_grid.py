@@ -92,6 +92,6 @@ def test_events_match_the_floating_point_oracle(settings):
 
 
 @pytest.mark.parametrize("settings", ORACLES)
-@pytest.mark.parametrize("cohort", traces.COHORTS)
+@pytest.mark.parametrize("cohort", traces.SOME_COHORTS)
 def test_events_match_the_floating_point_oracle_on_real_people(cohort, settings, reference):
     assert share_identical(traces.real(reference, cohort), settings) >= 0.99

@@ -79,6 +79,8 @@ def test_both_fences_match_the_floating_point_oracle():
     check_against_oracle(traces.generated())
 
 
-@pytest.mark.parametrize("cohort", ["cgmacros", "shanghai", "hupa_ucm"])
+@pytest.mark.parametrize(
+    "cohort", ["cgmacros", "hupa_ucm", pytest.param("shanghai", marks=pytest.mark.long)]
+)
 def test_both_fences_match_the_floating_point_oracle_on_real_people(cohort, reference):
     check_against_oracle(traces.real(reference, cohort))

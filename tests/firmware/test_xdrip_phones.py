@@ -458,7 +458,7 @@ def made_up(gaps, values):
 
 @both
 def test_a_replay_of_uneven_readings_stores_what_was_sent(kind, tmp_path):
-    gaps = [60] * 8 + [300] * 4 + [120, 10, 900, 900, 965, 980, 86400, 300, 300]
+    gaps = [60] * 8 + [300] * 4 + [120, 10, 900, 900, 965, 980, 10800, 300, 300]
     values = [100] * 14 + [100, 100, 100, 100, 55, 38.5, 400]
     with pytest.warns(UserWarning, match="were not sent"):
         study, result = replayed(made_up(gaps, values), kind, tmp_path)

@@ -246,7 +246,13 @@ def test_any_record_gives_times_among_its_readings(boluses, seed):
 
 
 @QUIET
-@pytest.mark.parametrize("cohort", ["azt1d", "hupa_ucm", "shanghai", "t1d_uom"])
+@pytest.mark.parametrize(
+    "cohort",
+    [
+        "hupa_ucm",
+        *(pytest.param(one, marks=pytest.mark.long) for one in ("azt1d", "shanghai", "t1d_uom")),
+    ],
+)
 def test_every_real_record_with_boluses_is_timed(reference, cohort):
     bolused = [one for one in read_cohort(reference / "data/real" / cohort) if len(one.bolus)]
     assert bolused

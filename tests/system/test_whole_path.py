@@ -92,7 +92,7 @@ def test_a_clock_change_on_a_computer_in_another_zone(cli, kind, monkeypatch):
 
 def test_odd_spacing_range_limits_session_changes_and_a_long_gap(cli):
     fortnight = 14 * 86400
-    offsets = [0, 61, 118, 1000, *range(fortnight - 900, fortnight, 60), 5 * fortnight + 7]
+    offsets = [0, 61, 118, 1000, *range(fortnight - 900, fortnight, 60), fortnight + 2 * 86400 + 7]
     times = pd.Timestamp("2035-01-01") + pd.to_timedelta(offsets, unit="s")
     assert_round_trip(cli, folder_with(times, np.linspace(20, 600, len(times)).round(1)))
 

@@ -13,7 +13,7 @@ from prandial_core.records import Record
 from prandial_core.runner import detector_name
 
 _SAME_READING_S = 45
-_LATEST_RELAY_S = 690
+_LATEST_RELAY_S = 270  # any later, and it could as well be the next reading
 _FLAGS = {records.BELOW_RANGE: "low", records.ABOVE_RANGE: "high"}
 _QUALITIES = {records.APPROXIMATE: APPROXIMATE, records.DISPLAY_ONLY: DISPLAY_ONLY}
 
@@ -64,8 +64,7 @@ def _exact_first(glucose: pd.DataFrame) -> pd.DataFrame:
     for row, origin, time, mgdl, *_ in glucose[is_late].sort_values("time").itertuples():
         near = range(bisect(times, time - _LATEST_RELAY_S), bisect(times, time + _SAME_READING_S))
         like = [at for at in near if abs(values[at] - mgdl) <= 1 and origins[at] != origin]
-        # The phone sends its newest, so a later exact reading rules out the earlier ones.
-        if like and like[-1] not in taken and like[-1] >= near[-1] - 1:
+        if like and like[-1] not in taken:
             taken.add(like[-1])
             copies.append(row)
     return glucose.drop(copies)
