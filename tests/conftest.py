@@ -6,9 +6,10 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+PHASES = [phase for phase in Phase if phase is not Phase.explain]  # which can take minutes
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, phases=PHASES)
 settings.load_profile("seeded")
 
 

@@ -17,6 +17,7 @@ from prandial.errors import InputError, warn
 
 Seconds = NDArray[np.int64]
 DAY_S = 86_400
+_SMALL_STEP_S = 600
 _WOBBLE_S = 20  # how far a sensor's stamps stray from their schedule
 
 
@@ -145,9 +146,10 @@ def slots(wall: Seconds) -> Seconds:
 
 
 def _second_pass(wall: Seconds, source: str) -> NDArray[np.bool_]:
-    back = np.flatnonzero(np.diff(wall) < 0)
-    if len(back) == 1:
-        return np.arange(len(wall)) > int(back[0])
+    # Entries stamped to the minute, among readings, make small steps back of their own.
+    for least_s in (0, _SMALL_STEP_S):
+        if len(back := np.flatnonzero(np.diff(wall) < -least_s)) == 1:
+            return np.arange(len(wall)) > int(back[0])
     again = pd.Series(wall).groupby(slots(wall)).cumcount().to_numpy() % 2 == 1
     # One stamp that comes twice is two entries at one moment. A run of them is the second pass.
     paired = again.sum() > 1

@@ -1,28 +1,81 @@
-"""Reads whatever a command's INPUT may be: a participant folder, a cohort folder or a study."""
+"""Reads whatever a command's INPUT may be: an exported file, a folder or a study."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import Unpack
 
-from prandial.errors import InputError
-from prandial.formats.folder import read_cohort
+from prandial.errors import InputError, warn
+from prandial.formats.containers import is_unzipped_export
+from prandial.formats.export_file import Export, read_export
+from prandial.formats.folder import is_participant, participant_folders, read_cohort
+from prandial.formats.options import Keywords, Options
 from prandial.recording import Recording
 from prandial.study.database import FILE_NAME
 from prandial.study.store import Study, is_study
 
 
-def read_all(path: str | Path) -> Iterator[Recording]:
-    """Each participant in turn, so that only one is in memory."""
-    path = Path(path)
-    if is_study(path) or path.name == FILE_NAME:
-        return Study(path).recordings()
-    return read_cohort(path)
+def read_all(path: str | Path, **options: Unpack[Keywords]) -> Iterator[Recording]:
+    """Each participant in turn. The options are those of the command line, such as `tz`."""
+    return recordings_in(Path(path), Options(**options))
 
 
-def read(path: str | Path) -> Recording:
-    """The one participant that `path` holds."""
-    recordings = read_all(path)
-    first = next(recordings, None)
-    if first is None or next(recordings, None) is not None:
-        count = "several participants: name one's folder" if first else "no participant"
+def read(path: str | Path, **options: Unpack[Keywords]) -> Recording:
+    """The one participant that `path` holds, or the one that `participant` names."""
+    return only_one(read_all(path, **options), path)
+
+
+def only_one(recordings: Iterator[Recording], path: object) -> Recording:
+    found = list(islice(recordings, 2))
+    if len(found) != 1:
+        count = "several participants: name one with --participant" if found else "no participant"
         raise InputError(f"{path} holds {count}")
-    return first
+    return found[0]
+
+
+def is_export(path: Path) -> bool:
+    if not os.path.isdir(path):
+        return path.name != FILE_NAME
+    return not is_participant(path) and is_unzipped_export(path)
+
+
+def recordings_in(path: Path, options: Options) -> Iterator[Recording]:
+    """A folder's and a study's are read as they are reached, so that only one is in memory."""
+    who = options.participant
+    if is_export(path):
+        export = chosen_export(path, options)
+        warn_of_doubts(path, export)
+        return iter(export.recordings)
+    if is_study(path) or path.name == FILE_NAME:
+        return Study(path).recordings() if who is None else iter([Study(path).recording(who)])
+    if who is None or is_participant(path):
+        found = read_cohort(path, options)
+        return found if who is None else (replace(one, participant=who) for one in found)
+    named = [folder for folder in participant_folders(path) if folder.name == who]
+    if not named:
+        raise InputError(f"{path} has no participant {who!r}")
+    return read_cohort(named[0], options)
+
+
+def warn_of_doubts(path: Path, export: Export) -> None:
+    for one in export.left_out:
+        if one.doubtful:
+            where = f" (first at {one.first})" if one.first else ""
+            warn(f"{path}: left out {one.reason}: {one.rows}{where}")
+
+
+def chosen_export(path: Path, options: Options, known_days: Collection[int] = ()) -> Export:
+    """`participant` picks one of several people, or names the only one."""
+    export, who = read_export(path, options, known_days), options.participant
+    if who is None:
+        return export
+    if len(export.recordings) == 1:
+        return replace(export, recordings=[replace(export.recordings[0], participant=who)])
+    if not (named := [one for one in export.recordings if one.participant == who]):
+        raise InputError(
+            f"{path} holds {len(export.recordings)} people, and none has the ID {who!r}. "
+            "Name one of them, or leave out --participant to take them all"
+        )
+    return replace(export, recordings=named)

@@ -13,13 +13,13 @@ from prandial.clock import Clock, has_offsets, seconds, steady_in_zone, utc_offs
 from prandial.errors import InputError
 from prandial.trace import Trace
 
-# Each table's columns after `time`. The first of `glucose` and of the insulin tables is required.
+# Each table's columns after `time`.
 TABLES: dict[str, dict[str, type]] = {
     # `flag` is "low" or "high" beyond the sensor's range, and `quality` is one of QUALITIES.
     "glucose": {"glucose_mgdl": float, "flag": str, "quality": str},
     "meals": {"carbs_g": float, "label": str},
     "bolus": {"units": float, "carbs_g": float},
-    "basal": {"units_per_hour": float},
+    "basal": {"units_per_hour": float},  # each holds until the next, and NaN is an unknown rate
     "basal_injections": {"units": float, "kind": str},
     # What a bridge detected, at the moment that it logged it. The wearer felt only those whose
     # outcome is "alerted".
@@ -28,7 +28,7 @@ TABLES: dict[str, dict[str, type]] = {
     "answers": {"answer": str, "alert_age_s": float},
 }
 APPROXIMATE, DISPLAY_ONLY = QUALITIES = ("approximate time", "display only")
-_REQUIRED = ("time", "glucose_mgdl", "units", "units_per_hour")
+_REQUIRED = ("time", "glucose_mgdl", "units")
 _KEYWORDS = ("flag", "quality", "kind", "detector", "outcome", "answer")
 
 
@@ -100,7 +100,8 @@ class Recording:
         for column, kind in {"time": pd.Timestamp, **TABLES[name]}.items():
             values = given.get(column, pd.Series(np.nan, given.index))
             where = f"{self.participant}: `{column}` of the {name} table"
-            if column in _REQUIRED and values.isna().any():
+            is_absent = column == "units_per_hour" and column not in given and len(given)
+            if is_absent or (column in _REQUIRED and values.isna().any()):
                 raise InputError(f"{where} is missing or has empty cells")
             try:
                 if kind is pd.Timestamp:

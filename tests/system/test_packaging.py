@@ -10,8 +10,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # Each may import only from those before it.
 LAYERS = [
-    "errors progress bundled", "clock", "trace", "recording", "formats", "study", "inputs",
-    "device", "detectors", "analysis", "simulation", "report", "virtual", "cli",
+    "errors progress bundled", "clock", "trace", "repeats recording", "formats", "study",
+    "inputs", "importing inspection", "device", "detectors", "analysis", "simulation", "report",
+    "virtual", "cli",
 ]  # fmt: skip
 
 

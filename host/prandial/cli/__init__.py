@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from prandial.cli import analysis, bridge, configure, flash, replay
+from prandial.cli import analysis, bridge, configure, files, flash, replay
 from prandial.cli.output import say, show_warning
 from prandial.errors import PrandialError, PrandialWarning
 
@@ -29,6 +29,7 @@ for _command in (
 ):
     app.command(rich_help_panel="The bridge")(_command)
 for _analysis in (
+    files.inspect,
     analysis.detect,
     analysis.timing,
     analysis.report,
@@ -36,6 +37,7 @@ for _analysis in (
     analysis.train,
 ):
     app.command(rich_help_panel="The data")(_analysis)
+app.command("import", rich_help_panel="The data")(files.import_)
 
 
 def _show_version(wanted: bool) -> None:

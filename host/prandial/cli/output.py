@@ -45,12 +45,15 @@ def progress_bars(*labels: str) -> Iterator[list[Progress]]:
             bars.stop()
 
 
-def save(text: str, path: Path) -> None:
+def save(text: str, path: Path, source: Path | None = None) -> None:
     from prandial.formats.atomic import replace_files
     from prandial.formats.folder import is_data_file
     from prandial.study.database import FILE_NAME
 
-    if any(is_data_file(one) or one.name == FILE_NAME for one in (path, path.resolve())):
+    is_source = source and path.is_file() and source.exists() and path.samefile(source)
+    if is_source or any(
+        is_data_file(one) or one.name == FILE_NAME for one in (path, path.resolve())
+    ):
         raise InputError(f"{path} is where data is read from: choose another name for --out")
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
@@ -64,13 +67,13 @@ def save(text: str, path: Path) -> None:
     say(f"Wrote {path}")
 
 
-def show_table(table: "pd.DataFrame", out: Path | None = None) -> None:
+def show_table(table: "pd.DataFrame", out: Path | None = None, source: Path | None = None) -> None:
     """CSV into a file or a pipe, and a table on a terminal."""
     from prandial.formats.csv_out import csv_text
 
     text = csv_text(table)
     if out:
-        save(text, out)
+        save(text, out, source)
     elif sys.stdout.isatty():
         _draw(text)
     else:

@@ -2,7 +2,6 @@
 
 import json
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,11 +9,13 @@ from typer import Argument, Option
 
 from prandial.cli.output import progress_bars, say
 from prandial.cli.reach import AsJson, StudyFolder, need_virtual_extra
+from prandial.cli.reading import reads_files
 from prandial.cli.results import raise_concerns, summary
 from prandial.errors import InputError
 from prandial_core.settings import SOURCES
 
 if TYPE_CHECKING:
+    from prandial.formats.options import Options
     from prandial.recording import Recording
     from prandial.study import Study
     from prandial.virtual.replay import Replay
@@ -39,16 +40,17 @@ def demo(
     print(f"Report: {write_report(study.recordings(), out / 'report')}")
 
 
+@reads_files
 def replay(
-    folder: Annotated[Path, Argument(metavar="FOLDER", help="A participant folder.")],
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="A participant folder, or an exported file.")
+    ],
     study: StudyFolder,
+    options: "Options",
     source: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(SOURCES)}.")] = "cgms",
     faults: Annotated[
         int | None,
         Option(metavar="SEED", help="Cut power, drop links, damage packets and kill syncs."),
-    ] = None,
-    participant: Annotated[
-        str | None, Option(metavar="ID", help="File under this ID, not the folder's name.")
     ] = None,
     virtual: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the virtual bridge in this folder.")
@@ -60,16 +62,14 @@ def replay(
 ) -> None:
     """Play a participant's glucose through a simulated source, the firmware and a sync."""
     need_virtual_extra()
-    from prandial.inputs import read
+    from prandial.inputs import only_one, recordings_in
     from prandial.study import Study
     from prandial.virtual.replay import check_source
 
     check_source(source)
     if no_sync and virtual is None:
         raise InputError("--no-sync needs --virtual DIR, or the readings would go with the bridge")
-    recording = read(folder)
-    if participant is not None:
-        recording = replace(recording, participant=participant)
+    recording = only_one(recordings_in(folder, options), folder)
     how = {"source": source, "faults": faults, "then_sync": not no_sync}
     result = _replay(recording, Study(study, create=True), virtual, **how)
     _show_replay(recording, result, as_json)

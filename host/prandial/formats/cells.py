@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from prandial.errors import warn
 from prandial.formats.csv_out import unescaped
-from prandial.formats.table import Table, header_key
+from prandial.formats.sheet import header_key
+from prandial.formats.table import Table
 from prandial.formats.text import Encoding
 
 # How R, spreadsheets and databases write an empty cell.
-BLANKS = frozenset({"", "na", "n/a", "#n/a", "null"})
+BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-", "--", "---"})
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([^\W\d]\D*)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
@@ -39,6 +40,12 @@ class Quantity:
     @property
     def span(self) -> str:
         return f"{self.least:g} to {self.most:g} {self.unit}"
+
+
+GRAMS = Quantity("g", 0, 2000, ("grams", "gram", "gr"))
+UNITS = Quantity("U", 0, 500, ("IU", "units", "E", "IE", "UI"))
+RATE = Quantity("U/h", 0, 50, ("U/hr", "IU/h"))
+MINUTES = Quantity("min", 0, 10**6)
 
 
 def numbers(table: Table, column: str, quantity: Quantity) -> NDArray[np.float64]:
@@ -79,15 +86,18 @@ def refuse_impossible(
 
 def texts(table: Table, column: str) -> list[str]:
     """A column's text, with the escape against spreadsheet formulas undone."""
-    cells = table.cells.get(column, [""] * len(table))
+    cells = table.column(column)
     if table.encoding is not Encoding.UNICODE:
         doubtful = np.array([not cell.isascii() for cell in cells], bool)
         if table.encoding is Encoding.UNKNOWN:
-            cause = "is in an encoding that the file does not name. Save it as CSV UTF-8"
+            cause = (
+                "is in an encoding that the file does not name. "
+                "Save it as CSV UTF-8, or give --encoding, such as cp1251"
+            )
             table.refuse_any(doubtful, column, cause)
         elif doubtful.any():
             warn(
                 f"{table.place(doubtful)}: not UTF-8, so read as Windows-1252. "
-                "If letters look wrong, save the file as CSV UTF-8"
+                "If letters look wrong, save the file as CSV UTF-8 or give --encoding"
             )
     return [unescaped(cell) for cell in cells]

@@ -5,15 +5,18 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import repeat
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from prandial.clock import has_offsets
+from prandial.clock import DAY_S, has_offsets, seconds
 from prandial.errors import InputError, UnfitDataError, warn
 from prandial.formats.atomic import replace_files
 from prandial.formats.csv_out import csv_text
 from prandial.formats.folder_tables import read_events, read_glucose
+from prandial.formats.options import NO_OPTIONS, Options
 from prandial.formats.profile import profile_text, read_profile
 from prandial.formats.text import quoted
 from prandial.recording import TABLES, Profile, Recording
@@ -53,32 +56,34 @@ def participant_folders(cohort: Path) -> list[Path]:
     return found
 
 
-def read_cohort(path: Path) -> Iterator[Recording]:
+def read_cohort(path: Path, options: Options = NO_OPTIONS) -> Iterator[Recording]:
     """The recordings of a cohort folder or a participant folder, each read when it is reached."""
     if is_participant(path):
         inner = [each for each in _entries(path) if os.access(each, os.R_OK)]
         if any(map(is_participant, inner)):
             warn(f"{path} has its own {_GLUCOSE}, so the participant folders in it are left out")
-        return map(read_participant, [path])
+        return map(read_participant, [path], [options])
     if folders := participant_folders(path):
-        return map(read_participant, folders)
+        return map(read_participant, folders, repeat(options))
     raise InputError(
         f"{path} has no {_GLUCOSE}, nor has any folder in it. "
-        "Give a participant folder, or the folder that holds them"
+        "Give a participant folder, the folder that holds them, or one exported file"
     )
 
 
-def read_participant(folder: Path) -> Recording:
+def read_participant(folder: Path, options: Options = NO_OPTIONS) -> Recording:
     """The recording in a participant folder, whose name is the ID."""
     files = _files(folder)
     if _GLUCOSE not in files:
         raise InputError(f"{folder} has no {_GLUCOSE}. Add one, with the columns time,glucose_mgdl")
     profile = read_profile(files[_PROFILE]) if _PROFILE in files else Profile()
-    tables = {"glucose": read_glucose(files[_GLUCOSE], profile.timezone)}
+    profile = replace(profile, timezone=profile.timezone or options.tz)
+    tables = {"glucose": read_glucose(files[_GLUCOSE], profile.timezone, options)}
+    days = set(np.unique(seconds(tables["glucose"]["time"]) // DAY_S).tolist())
     for name in TABLES:
         if name == "glucose" or not (path := files.get(_FILES[name])):
             continue
-        for kind, table in read_events(path, name, profile.timezone).items():
+        for kind, table in read_events(path, name, profile.timezone, options, days).items():
             _refuse_other_clock(path, table, tables["glucose"])
             if kind in tables:
                 raise InputError(

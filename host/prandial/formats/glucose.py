@@ -1,123 +1,94 @@
-"""Readings from a table: the unit, values beyond the sensor's range, and duplicates."""
+"""Glucose cells: their unit, and the words that stand for values beyond the sensor's range."""
 
-from dataclasses import replace
+import re
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from prandial.clock import has_offsets, seconds, slots
-from prandial.errors import InputError, warn
-from prandial.formats.cells import BLANKS, Quantity, refuse_impossible, unchecked_numbers
-from prandial.formats.table import Table
-from prandial.recording import QUALITIES
+from prandial.formats import options
+from prandial.formats.cells import BLANKS, Quantity, unchecked_numbers
+from prandial.formats.sheet import header_key
+from prandial.formats.table import Mask, Table
+from prandial.trace import Floats
 
 MGDL_PER_MMOL = 18.016
-MGDL = Quantity("mg/dL", 18, 1000)
-MMOL = Quantity("mmol/L", 1, 55.5)
+MGDL = Quantity(options.MGDL, 18, 1000)
+MMOL = Quantity(options.MMOL, 1, 55.5)
+UNITS = {one.unit: one for one in (MGDL, MMOL)}
+LIMITS_MGDL = {"low": 40.0, "high": 400.0}
 
 _UNIT_DIVIDE = 35  # nobody's median is below this in mg/dL, or above it in mmol/L
-_WORDS = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
-_LIMITS_MGDL = {"low": 40, "high": 400}
-_HOURS_THAT_REPEAT = (23, 0, 1, 2, 3)  # every zone puts its clocks back in one of these
+_WORDS = {
+    word: flag
+    for flag, words in {
+        "low": "low lo niedrig tief bas basse faible bajo baja basso bassa laag baixo baixa lag",
+        "high": "high hi hoch haut haute eleve elevee alto alta hoog hog høj høy",
+    }.items()
+    for word in map(header_key, words.split())
+}
+_BEYOND = re.compile(r"([<>])=? *\d+([.,]\d+)?")
 
 
-def readings(table: Table, times: pd.Series, column: str, unit: Quantity) -> pd.DataFrame:
-    """The glucose table of a recording. What it leaves out, it warns of."""
-    mgdl, flags = _values(table, column, unit)
-    empty = np.isnan(mgdl)
-    if empty.all():
-        raise InputError(f"{table.path} has a header and no readings. Export it again")
-    if empty.any():
-        warn(f"{table.place(empty)}: left out, for an empty glucose cell")
-    if "flag" in table:
-        flags = np.where(flags == "", _given_flags(table), flags)
-    frame = pd.DataFrame({"time": times, "glucose_mgdl": mgdl, "flag": flags})
-    if "quality" in table:
-        # Other tools put their own measures under this name.
-        cells = [cell.lower() for cell in table.cells["quality"]]
-        frame["quality"] = [cell if cell in QUALITIES else "" for cell in cells]
-    frame = frame[~empty]
-    return frame[~_duplicates(table.rows(~empty), frame)]
+@dataclass(frozen=True, eq=False)
+class Values:
+    mgdl: Floats  # NaN where a row holds no reading
+    flags: NDArray[np.object_]
+    unit: Quantity
+    impossible: Mask  # a number that glucose cannot be
 
 
-def _values(
-    table: Table, column: str, unit: Quantity
-) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+def unit_in(name: str) -> Quantity | None:
+    """The unit that a header or a field names. A rate of change has none."""
+    key = header_key(name)
+    if re.search(r"(mgdl|mmoll)(min|u$)", key):
+        return None
+    return MGDL if re.search("mgdl|мгдл", key) else MMOL if re.search("mmol|ммоль", key) else None
+
+
+def flag_of(cell: str) -> str:
+    if beyond := _BEYOND.fullmatch(cell):
+        return "low" if beyond[1] == "<" else "high"
+    return _WORDS.get(header_key(cell), "")
+
+
+def is_unknown_word(cell: str) -> bool:
+    is_number = any(unit.parse(cell) is not None for unit in UNITS.values())
+    return not (is_number or flag_of(cell) or cell.casefold() in BLANKS)
+
+
+def values(table: Table, column: str, unit: Quantity | None, stated: str | None) -> Values:
+    """By the unit that the user stated, or else the header's, or else the only likely one."""
     cells = table.cells[column]
-    words = {cell: _WORDS[cell.lower()] for cell in set(cells) if cell.lower() in _WORDS}
+    words = {cell: flag for cell in set(cells) if (flag := flag_of(cell))}
     flags = np.full(len(table), "", object)
     if words:
         flags[:] = [words.get(cell, "") for cell in cells]
         cells = ["" if cell in words else cell for cell in cells]
-    values = unchecked_numbers(replace(table, cells={column: cells}), column, unit)
-    _refuse_other_unit(table, column, unit, values)
-    refuse_impossible(table, column, unit, values)
-    mgdl = values * MGDL_PER_MMOL if unit is MMOL else values
-    for flag in set(words.values()):
-        mgdl[flags == flag] = _LIMITS_MGDL[flag]
-    return mgdl, flags
-
-
-def _refuse_other_unit(
-    table: Table, column: str, unit: Quantity, values: NDArray[np.float64]
-) -> None:
-    if np.isnan(values).all():
-        return
-    median = np.nanmedian(values)
-    likely, name = (MMOL, "glucose_mmol_l") if median < _UNIT_DIVIDE else (MGDL, "glucose_mgdl")
-    if likely is not unit and likely.least <= median <= likely.most:
+    unit = UNITS[stated] if stated else unit
+    spelled = unit or Quantity("mg/dL or mmol/L", 0, MGDL.most, tuple(UNITS))
+    numbers = unchecked_numbers(table.with_cells(**{column: cells}), column, spelled)
+    likely, median = likely_unit(numbers)
+    if unit and likely and likely is not unit:
+        whose = "the given" if stated else "the header's"
         table.refuse_any(
-            values < _UNIT_DIVIDE if likely is MMOL else values >= _UNIT_DIVIDE,
+            numbers < _UNIT_DIVIDE if likely is MMOL else numbers >= _UNIT_DIVIDE,
             column,
-            f"contradicts the header's unit, {unit.unit}: the median is {median:g}. "
-            f"If the values are {likely.unit}, name the column {name}",
+            f"contradicts {whose} unit, {unit.unit}: "
+            f"the median is {median:g}. If the values are {likely.unit}, give --unit {likely.unit}",
         )
+    unit = unit or likely or MGDL
+    impossible = (numbers < unit.least) | (numbers > unit.most)
+    mgdl = np.where(impossible, np.nan, numbers * (MGDL_PER_MMOL if unit is MMOL else 1))
+    for flag in set(words.values()):
+        mgdl[flags == flag] = LIMITS_MGDL[flag]
+    return Values(mgdl, flags, unit, impossible)
 
 
-def _given_flags(table: Table) -> NDArray[np.object_]:
-    cells = [cell.lower() for cell in table.cells["flag"]]
-    unknown = np.array([cell not in _WORDS and cell not in BLANKS for cell in cells], bool)
-    if unknown.any():
-        warn(f"{table.place(unknown)}: the flag is neither low nor high, and is ignored")
-    return np.array([_WORDS.get(cell, "") for cell in cells], object)
-
-
-def _duplicates(table: Table, frame: pd.DataFrame) -> NDArray[np.bool_]:
-    at = seconds(frame["time"])
-    if not (np.diff(np.sort(at)) == 0).any():
-        return np.zeros(len(at), bool)
-    rows = pd.DataFrame({"at": at, "mgdl": frame["glucose_mgdl"].to_numpy()})
-    copy = rows.groupby(["at", "mgdl"]).cumcount().to_numpy()
-    disputed = rows.groupby("at")["mgdl"].transform("nunique").to_numpy() > 1
-    twice = np.zeros(len(at), bool)
-    if not has_offsets(frame["time"]):
-        twice = _in_repeated_hour(slots(at), rows["mgdl"])
-    # Both passes of a repeated hour are real, even where they happen to read the same.
-    dropped: NDArray[np.bool_] = copy > (twice & ~disputed)
-    if dropped.any():
-        warn(f"{table.place(dropped)}: left out, as an exact duplicate of another reading")
-    if twice.any():
-        warn(
-            f"{table.place(twice)}: an hour repeats, as when clocks go back. Both passes are "
-            "kept, mixed together. Name the timezone in profile.json to part them"
-        )
-    if (clashing := disputed & ~twice & ~dropped).any():
-        warn(f"{table.place(clashing)}: different readings at the same time. All are kept")
-    return dropped
-
-
-def _in_repeated_hour(wall: NDArray[np.int64], mgdl: pd.Series) -> NDArray[np.bool_]:
-    """Rows of a night hour whose stamps come twice, and not just because two exports overlap."""
-    stamps, counts = np.unique(wall, return_counts=True)
-    hours = pd.Series(counts > 1).groupby(stamps // 3600).agg(["sum", "mean"])
-    doubled = set(hours.index[(hours["sum"] > 1) & (hours["mean"] > 0.5)])
-    lone = set(hours.index[hours["sum"] == 0])
-    disputed = mgdl.groupby(wall).transform("nunique").to_numpy() > 1
-    differing = set((wall[disputed] // 3600).tolist())
-    repeated = [
-        hour
-        for hour in doubled
-        if hour % 24 in _HOURS_THAT_REPEAT and (hour in differing or {hour - 1, hour + 1} <= lone)
-    ]
-    return np.isin(wall // 3600, repeated)
+def likely_unit(numbers: Floats) -> tuple[Quantity | None, float]:
+    """The unit in which the median can be glucose, and that median. Zeros mark missing values."""
+    if not (numbers > 0).any():
+        return None, np.nan
+    median = float(np.median(numbers[numbers > 0]))
+    likely = MMOL if median < _UNIT_DIVIDE else MGDL
+    return likely if likely.least <= median <= likely.most else None, median

@@ -8,7 +8,7 @@ from pathlib import Path
 from prandial.clock import zone_named
 from prandial.errors import InputError
 from prandial.formats.cells import Quantity
-from prandial.formats.table import header_key
+from prandial.formats.sheet import header_key
 from prandial.formats.text import quoted, read_text, refusal
 from prandial.recording import Profile
 

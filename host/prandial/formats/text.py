@@ -6,6 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from prandial.errors import InputError
+from prandial.formats.limits import check_size
 
 # UTF-32 comes first, because one of its marks starts with one of UTF-16's.
 _MARKS = {
@@ -16,7 +17,7 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF",
 }
@@ -34,9 +35,13 @@ class Encoding(Enum):
     UNKNOWN = auto()
 
 
-def read_text(path: Path) -> tuple[str, Encoding]:
+def read_text(path: Path, codec: str | None = None) -> tuple[str, Encoding]:
+    return decoded(str(path), file_bytes(path), codec)
+
+
+def decoded(path: str, data: bytes, codec: str | None = None) -> tuple[str, Encoding]:
     """The text, with no byte-order mark and with "\\n" as its only line end."""
-    text, encoding = _decoded(path, _bytes(path))
+    text, encoding = _decoded(path, data, codec)
     # A mark that went through Windows-1252 and back shows as three letters.
     text = text.removeprefix("\ufeff").removeprefix("ï»¿").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -48,7 +53,7 @@ def read_text(path: Path) -> tuple[str, Encoding]:
     return text, encoding
 
 
-def refusal(path: Path, line: int, cause: str) -> InputError:
+def refusal(path: Path | str, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
 
 
@@ -57,20 +62,26 @@ def quoted(value: str) -> str:
     return repr(value if len(value) <= 40 else value[:37] + "...")
 
 
-def _bytes(path: Path) -> bytes:
+def file_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "a pipe or device"
             raise InputError(f"{path} is {kind}. Put the file itself in its place")
+        check_size(path, path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
 
 
-def _decoded(path: Path, data: bytes) -> tuple[str, Encoding]:
+def _decoded(path: str, data: bytes, stated: str | None) -> tuple[str, Encoding]:
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"{path} is {kind}, not text. Save its content as plain text")
+            raise InputError(f"{path} is {kind}, not text. Save its content as CSV")
+    if stated:
+        try:
+            return data.decode(stated), Encoding.UNICODE
+        except UnicodeError:
+            raise InputError(f"{path} is not in {stated}. Give another --encoding") from None
     if codec := _wide_codec(data):
         try:
             return data.decode(codec), Encoding.UNICODE

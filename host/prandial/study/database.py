@@ -46,7 +46,13 @@ _MIGRATIONS = (
         id INTEGER PRIMARY KEY,
         participant TEXT NOT NULL REFERENCES participants ON DELETE CASCADE,
         name TEXT NOT NULL,
-        UNIQUE (participant, name)
+        digest TEXT NOT NULL,
+        format TEXT NOT NULL,
+        UNIQUE (participant, digest)
+    );
+    CREATE TABLE glucose (
+        source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+        time INTEGER NOT NULL, glucose_mgdl REAL NOT NULL, flag TEXT NOT NULL, quality TEXT NOT NULL
     );
     CREATE TABLE meals (
         source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
@@ -58,12 +64,23 @@ _MIGRATIONS = (
     );
     CREATE TABLE basal (
         source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
-        time INTEGER NOT NULL, units_per_hour REAL NOT NULL
+        time INTEGER NOT NULL, units_per_hour REAL
     );
     CREATE TABLE basal_injections (
         source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
         time INTEGER NOT NULL, units REAL NOT NULL, kind TEXT NOT NULL
     );
+    CREATE TABLE alerts (
+        source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+        time INTEGER NOT NULL, detector TEXT NOT NULL, outcome TEXT NOT NULL, reading_age_s REAL
+    );
+    CREATE TABLE answers (
+        source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+        time INTEGER NOT NULL, answer TEXT NOT NULL, alert_age_s REAL
+    );
+    CREATE INDEX glucose_by_source ON glucose (source);
+    CREATE INDEX alerts_by_source ON alerts (source);
+    CREATE INDEX answers_by_source ON answers (source);
     CREATE INDEX meals_by_source ON meals (source);
     CREATE INDEX bolus_by_source ON bolus (source);
     CREATE INDEX basal_by_source ON basal (source);

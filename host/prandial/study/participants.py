@@ -32,14 +32,24 @@ def check_fits(
                 raise StudyError(f"{participant} differs only in case from {other}: use that ID")
     elif known[0].is_wall != clock.is_wall:
         has, lacks = ("no", "a") if known[0].is_wall else ("a", "no")
+        remedy = "Import the earlier files again too, all with --tz" if has == "no" else "Give --tz"
         raise StudyError(
             f"{participant}'s times in the study have {has} time zone, and the new ones have "
-            f"{lacks} zone, so they cannot be merged. Use another participant ID"
+            f"{lacks} zone, so they cannot be merged. {remedy}, or use another participant ID"
         )
     elif known[1].simulated != profile.simulated:
         raise StudyError(
             f"{participant} would mix simulated and real data. Use another participant ID"
         )
+
+
+def remove_if_bare(database: sqlite3.Connection, participant: str) -> None:
+    """Someone who has no bridge and no file left."""
+    database.execute(
+        "DELETE FROM participants WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM sources WHERE "
+        "participant = ?1) AND NOT EXISTS (SELECT 1 FROM bridges WHERE participant = ?1)",
+        (participant,),
+    )
 
 
 def save(database: sqlite3.Connection, participant: str, clock: Clock, profile: Profile) -> None:

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from prandial.clock import Clock
 from prandial.errors import BridgeError, StudyError, warn
@@ -49,7 +50,7 @@ class Study:
             self.folder = self.folder.parent
         if not create and not is_study(self.folder):
             raise StudyError(
-                f"there is no study in {self.folder}: `prandial pair` or `replay` makes one"
+                f"there is no study in {self.folder}: `prandial import` or `pair` makes one"
             )
         if self.folder.exists() and not self.folder.is_dir():
             raise StudyError(f"{self.folder} is a file, and a study is a folder")
@@ -75,7 +76,8 @@ class Study:
                     f"{participant}: {undated[kind]} {name} are left out, because the bridge lost "
                     "power both before and after them and so their time cannot be known"
                 )
-        tables |= bridge_tables.tables(journals)
+        logged = bridge_tables.tables(journals)
+        tables = {name: entries.merged(name, one, logged.get(name)) for name, one in tables.items()}
         timed = {
             name: table.reset_index(drop=True).assign(time=clock.times(table["time"]))
             for name, table in tables.items()
@@ -139,9 +141,52 @@ class Study:
                 participants.save(database, participant, Clock(zone=zone), known[1])
 
     def file_entries(self, recording: Recording) -> None:
-        source = f"folder with glucose from {recording.glucose['time'].iloc[0].isoformat()}"
+        """The diary and insulin of a replay, whose glucose comes by the bridge."""
+        name = f"replay from {recording.glucose['time'].iloc[0].isoformat()}"
+        none = pd.DataFrame()
+        filed = replace(recording, glucose=none, alerts=none, answers=none)
+        self.add_sources([entries.Source(filed, name, name, "replay")], clock=recording.clock)
+
+    def would_replace(self, source: entries.Source, by_name: bool) -> bool:
+        with transaction(self.folder) as database:
+            return bool(entries.same_as(database, source, by_name))
+
+    def add_sources(
+        self, sources: Sequence[entries.Source], by_name: bool = False, clock: Clock | None = None
+    ) -> list[bool]:
+        """All in one transaction. Says of each whether it takes the place of an earlier one."""
+        for source in sources:
+            check_participant_id(source.recording.participant)
+        distinct = {(one.recording.participant, one.digest): one for one in sources}
         with transaction(self.folder, write=True) as database:
-            entries.replace(database, recording, source)
+            earlier = {
+                key: entries.same_as(database, one, by_name) for key, one in distinct.items()
+            }
+            entries.remove(database, [number for some in earlier.values() for number in some])
+            for who in {who for (who, _), some in earlier.items() if some}:
+                participants.remove_if_bare(database, who)  # so that a file can gain a time zone
+            # Those that keep their numbers go first, before a new one can take them.
+            for key, source in sorted(distinct.items(), key=lambda item: not earlier[item[0]]):
+                one = source.recording
+                participants.save(database, one.participant, clock or one.clock, one.profile)
+                entries.add(database, source, min(earlier[key], default=None))
+        return [bool(earlier[one.recording.participant, one.digest]) for one in sources]
+
+    def remove_sources(self, files: Sequence[tuple[str, str]], participant: str | None) -> None:
+        """Each file is a name and a digest. One that is gone has only its name to go by."""
+        query = (
+            "SELECT id, participant FROM sources WHERE (digest = ? OR (? = '' AND name = ?)) "
+            "AND coalesce(?, participant) = participant"
+        )
+        with transaction(self.folder, write=True) as database:
+            for name, digest in files:
+                found = database.execute(query, (digest, digest, name, participant)).fetchall()
+                if not found:
+                    whose = f" for {participant}" if participant else ""
+                    raise StudyError(f"{name} was not imported{whose}, or has changed since")
+                entries.remove(database, [number for number, _ in found])
+                for _, who in found:
+                    participants.remove_if_bare(database, who)
 
     def bridges(self) -> list[Bridge]:
         query = "SELECT id, participant, next_seq, checked_seq FROM bridges ORDER BY rowid"

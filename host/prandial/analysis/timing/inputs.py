@@ -101,7 +101,8 @@ def _mean_pump_rate(recording: Recording) -> float:
     rates = recording.basal["units_per_hour"].to_numpy()
     first, last = recording.trace.seconds[[0, -1]]
     held_s = np.diff(np.clip(seconds(recording.basal["time"]), first, last), append=last)
-    return float(rates @ held_s / held_s.sum()) if held_s.any() else 0.0
+    held_s[np.isnan(rates)] = 0
+    return float(np.nan_to_num(rates) @ held_s / held_s.sum()) if held_s.any() else 0.0
 
 
 def _daily_injected(recording: Recording, *, beside_pump: bool) -> float:
@@ -124,7 +125,7 @@ def _pumped_beyond(recording: Recording, mean_rate: float, at: Seconds) -> Float
     changes = seconds(recording.basal["time"])
     changes = np.append(changes, max(changes[-1], at.max() + _STEP_S))
     excess = (recording.basal["units_per_hour"].to_numpy() - mean_rate) * np.diff(changes) / 3600
-    total = np.append(0, excess.cumsum())
+    total = np.append(0, np.nancumsum(excess))  # an unknown rate is taken for the mean
     return np.asarray(np.interp(at + _STEP_S, changes, total) - np.interp(at, changes, total))
 
 

@@ -48,8 +48,8 @@ def test_empty_cells_are_left_out_with_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("header", "values", "message"),
     [
-        ("glucose_mgdl", [5.5, 6.1], "line 2.*contradicts.*name the column glucose_mmol_l"),
-        ("glucose_mmol_l", [99, 110], "line 2.*contradicts.*name the column glucose_mgdl"),
+        ("glucose_mgdl", [5.5, 6.1], "line 2.*contradicts.*--unit mmol/L"),
+        ("glucose_mmol_l", [99, 110], "line 2.*contradicts.*--unit mg/dL"),
         ("glucose_mgdl", [99, 110, 6.1], "line 4.*outside 18 to 1000 mg/dL"),
         ("glucose_mgdl", [0], "line 2.*outside"),
         ("glucose_mgdl", [99, 5000], "line 3.*outside"),
@@ -117,6 +117,6 @@ def test_a_repeated_hour_survives_wobbling_stamps_and_sorting(tmp_path, zone):
 
 
 def test_a_clean_file_needs_no_row_by_row_parsing(tmp_path, monkeypatch):
-    monkeypatch.delattr("prandial.formats.table._rows")
+    monkeypatch.delattr("prandial.formats.sheet.Sheet._split")
     monkeypatch.delattr("prandial.formats.times._any_spelling")
     assert read(tmp_path, range(100, 172), AUTUMN).trace.mgdl.tolist() == list(range(100, 172))

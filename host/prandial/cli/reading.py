@@ -1,0 +1,62 @@
+"""The options that say how to read a file, for every command that takes one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+_FILE, _TABLE = "Reading a file", "A plain table's columns, by name or by number from 1"
+_OPTIONS: dict[str, tuple[type, str, str, str]] = {
+    "participant": (str, "ID", _FILE, "Take this one of several people, or name the only one."),
+    "tz": (str, "ZONE", _FILE, "The wearer's time zone, such as Europe/London."),
+    "date_order": (
+        str,
+        "dmy|mdy|ymd",
+        _FILE,
+        "Of dates such as 04/03/2024, if the file cannot tell.",
+    ),
+    "unit": (str, "mg/dL|mmol/L", _FILE, "Of glucose, whatever the file says."),
+    "encoding": (str, "NAME", _FILE, "Such as cp1251, if it is neither Unicode nor Western."),
+    "sheet": (str, "NAME", _FILE, "One sheet of a workbook, by name or number."),
+    "serving_grams": (float, "G", _FILE, "The carbs in one serving or exchange."),
+    "time_column": (str, "COLUMN", _TABLE, "The date and time, or the time of day."),
+    "date_column": (str, "COLUMN", _TABLE, "The date, if it stands apart."),
+    "glucose_column": (str, "COLUMN", _TABLE, "Sensor glucose."),
+    "carbs_column": (str, "COLUMN", _TABLE, "Grams of carbohydrate."),
+    "label_column": (str, "COLUMN", _TABLE, "What was eaten."),
+    "bolus_column": (str, "COLUMN", _TABLE, "Units of rapid insulin."),
+    "id_column": (str, "COLUMN", _TABLE, "Whose row it is."),
+}
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command these options, which reach it together as its argument `options`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        from prandial.formats.options import Options
+
+        options = Options(**{name: arguments.pop(name) for name in _OPTIONS})
+        command(options=options, **arguments)
+
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "options"]
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None,
+                Option(
+                    "--" + name.replace("_", "-"), metavar=shown, help=text, rich_help_panel=panel
+                ),
+            ],
+        )
+        for name, (kind, shown, panel, text) in _OPTIONS.items()
+    ]
+    vars(run)["__signature__"] = inspect.Signature([*own, *added])
+    run.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
+    del run.__wrapped__
+    return run

@@ -1,0 +1,87 @@
+"""Reads one exported file of any known format, recognised by its content."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from prandial.errors import InputError
+from prandial.formats import columns, plain
+from prandial.formats.containers import sheets_in
+from prandial.formats.harvest import Harvest, LeftOut
+from prandial.formats.options import Options
+from prandial.formats.sheet import Sheet
+from prandial.formats.vendors import IN_PARTS, READERS
+from prandial.formats.vendors.ohio import is_xml
+from prandial.formats.vendors.records import is_json, records_in
+from prandial.recording import Recording
+
+PLAIN = "plain table"
+
+
+@dataclass(frozen=True)
+class Export:
+    format: str
+    recordings: list[Recording]
+    left_out: list[LeftOut]
+    has_ids: bool  # the file itself says whose each recording is
+
+
+def read_export(path: Path, options: Options, known_days: Collection[int] = ()) -> Export:
+    """`known_days`, on which the person has readings, can settle the order of a diary's dates."""
+    harvest = Harvest(str(path), options, set(known_days))
+    # The longest first, as it says most about the order of day and month.
+    sheets = sorted(sheets_in(path, options), key=lambda sheet: -len(sheet.text))
+    if not sheets:
+        raise InputError(f"{path} holds no CSV, JSON, XML or workbook with anything in it")
+    formats: list[str] = []
+    with_glucose: list[str] = []
+
+    def take(sheet: Sheet, name: str) -> bool:
+        before = _readings(harvest)
+        if not READERS.get(name, plain.read)(sheet, harvest):
+            return False
+        formats.append(name)
+        with_glucose.extend([name] * (_readings(harvest) > before))
+        return True
+
+    try:
+        # Naming columns says that it is to be read as a plain table.
+        vendors = () if options.columns() else READERS
+        unread = [sheet for sheet in sheets if not any(take(sheet, name) for name in vendors)]
+    finally:
+        records_in.cache_clear()
+    if not formats:  # beside a vendor's own files, another table could be anything
+        unread = [one for one in unread if is_json(one) or is_xml(one) or not take(one, PLAIN)]
+    if not formats:
+        raise InputError(f"{unread[0].name} cannot be read: {_why_not(unread[0], options)}")
+    is_one_export = len(set(with_glucose)) == 1 and with_glucose[0] in IN_PARTS
+    if len(with_glucose) > 1 and not is_one_export and harvest.count("glucose"):
+        raise InputError(
+            f"{path} holds several tables of glucose, which may be of different people. "
+            "Choose a workbook's with --sheet, or unzip an archive and give its files one by one"
+        )
+    harvest.leave("files or sheets with nothing known in them", len(unread), "", not with_glucose)
+    if harvest.people and any(map(harvest.count, ("glucose", "meals", "bolus"))):
+        raise InputError(
+            f"{path} has tables with an ID column and without. Choose one with --sheet"
+        )
+    people = harvest.people or {_stem(path): harvest}
+    recordings = [one.recording(who) for who, one in people.items()]
+    return Export(formats[0], recordings, harvest.left_out, bool(harvest.people))
+
+
+def _readings(harvest: Harvest) -> int:
+    return sum(one.count("glucose") for one in (harvest, *harvest.people.values()))
+
+
+def _why_not(sheet: Sheet, options: Options) -> str:
+    if is_json(sheet):
+        return "it is JSON, and has no records of Nightscout's or Tidepool's"
+    if is_xml(sheet):
+        return "it is XML or a web page, and has no sections of OhioT1DM's"
+    return columns.why_not(sheet, options.columns())
+
+
+def _stem(path: Path) -> str:
+    name = path.absolute().name
+    return name if path.is_dir() else Path(name.removesuffix(".gz")).stem

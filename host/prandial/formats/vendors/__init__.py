@@ -1,0 +1,31 @@
+"""One module a format. Each `read(sheet, harvest)` returns False for another's sheet."""
+
+from collections.abc import Callable
+
+from prandial.formats.harvest import Harvest
+from prandial.formats.sheet import Sheet
+from prandial.formats.vendors import (
+    carelink,
+    clarity,
+    glooko,
+    libreview,
+    nightscout,
+    ohio,
+    tandem,
+    tidepool,
+    xdrip,
+)
+
+READERS: dict[str, Callable[[Sheet, Harvest], bool]] = {
+    "Nightscout": nightscout.read,
+    "Tidepool": tidepool.read,
+    "OhioT1DM": ohio.read,
+    "Dexcom Clarity": clarity.read,
+    "Medtronic CareLink": carelink.read,
+    "xDrip+": xdrip.read,
+    "Tandem": tandem.read,
+    "Glooko": glooko.read,
+    "LibreView": libreview.read,
+}
+# Their exports are several files of one person. Several of any other kind may be several people.
+IN_PARTS = ("Nightscout", "Tandem", "Glooko")

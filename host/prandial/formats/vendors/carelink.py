@@ -1,0 +1,154 @@
+"""Medtronic CareLink's CSV: sections for the pump and the sensor, each newest first."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from prandial.clock import Seconds
+from prandial.errors import InputError
+from prandial.formats.basal import Rates, overlaid
+from prandial.formats.cells import GRAMS, RATE, UNITS, Quantity, numbers
+from prandial.formats.glucose import unit_in
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
+from prandial.formats.sheet import Header, Sheet, header_key
+from prandial.formats.table import Mask, Table, stacked
+from prandial.formats.times import is_date, is_time_of_day, with_date
+from prandial.trace import Floats
+
+# Each column's English name, and its place in the layouts of 48 and of 54 columns.
+_COLUMNS = {
+    "time": ("time$", 2, 2),
+    "date": ("date$", 1, 1),
+    "meter": ("bgreading", 4, 5),
+    "rate": ("basalrate", 6, 7),
+    "temp": ("tempbasalamount", 7, 8),
+    "temp type": ("tempbasaltype", 8, 9),
+    "temp duration": ("tempbasalduration", 9, 10),
+    "selected": ("bolusvolumeselected", 11, 12),
+    "delivered": ("bolusvolumedelivered", 12, 13),
+    "carbs": ("bwzcarbinput", 24, 27),
+    "glucose": ("sensorglucose", 31, 34),
+    "marker": ("eventmarker", 33, 36),
+    "number": ("bolusnumber", 34, 37),
+    "source": ("bolussource", 42, 45),
+}
+_LAYOUTS = {48: 1, 54: 2}
+_NOT_BOLUSES = re.compile("autoinsulin|autobasal|microbolus")
+_MARKER = re.compile(r"(meal|insulin)\s*:\s*([\d.,]*)\s*(\w*)", re.IGNORECASE)
+_PERCENT = Quantity("%", 0, 1000)
+_LONGEST_BOLUS_S = 9 * 3600
+_CALCULATOR_S = 120  # from the calculator's row to its bolus
+
+
+def read(sheet: Sheet, harvest: Harvest) -> bool:
+    if not (first := sheet.find(_places)):
+        return False
+    tables, unit, in_exchanges = [], None, []
+    for section, (header, end) in enumerate(sheet.blocks(first.separator, _places)):
+        places = _places(header)
+        table = sheet.table(header, places, end=end, loose=True)
+        table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
+        # What opens the next section has neither.
+        table = table.rows(table.where("date", is_date) | table.where("time", is_time_of_day))
+        tables.append(table.with_cells(device=[str(section)] * len(table)))
+        if "glucose" in places and table.where("glucose").any():
+            unit = unit_in(header.cells[places["glucose"]])
+        carbs = header.keys[places["carbs"]] if "carbs" in places else "gram"
+        in_exchanges += [not re.search("gram|g$", carbs)] * len(table)
+    table = with_date(stacked(tables))
+    at = harvest.steady(harvest.stamps(table), table.cells["device"])
+
+    is_reading = table.where("glucose")
+    if is_reading.any():
+        harvest.readings(table.rows(is_reading), at[is_reading], unit)
+    table, at, exchanges = (
+        table.rows(~is_reading),
+        at[~is_reading],
+        np.array(in_exchanges, bool)[~is_reading],
+    )
+    grams = _in_grams(harvest, table, numbers(table, "carbs", GRAMS), exchanges)
+    harvest.add_meals(at[~np.isnan(grams)], grams[~np.isnan(grams)])
+    _boluses(harvest, table, at, grams)
+    _basal(harvest, table, at)
+    used = _markers(harvest, table, at)
+    for column in ("carbs", "selected", "delivered", "rate", "temp"):
+        used |= table.where(column)
+    harvest.without(table, ~used & table.where("meter"), FINGERSTICKS)
+    harvest.without(table, ~used & ~table.where("meter"), OTHER_EVENTS)
+    return True
+
+
+def _places(header: Header) -> dict[str, int]:
+    named = header.places({name: column[0] for name, column in _COLUMNS.items()})
+    is_english = {"time", "date"} <= named.keys()
+    if is_english and ("delivered" in named or header.matching("isig") is not None):
+        return named
+    if header.width < 20 or (signal := header.matching(".*isig")) is None:
+        return {}
+    if header.width in _LAYOUTS:
+        return {name: int(column[_LAYOUTS[header.width]]) for name, column in _COLUMNS.items()}
+    return {"time": 2, "date": 1, "glucose": signal - 1} | named
+
+
+def _in_grams(harvest: Harvest, table: Table, amounts: Floats, exchanges: Mask) -> Floats:
+    counted = exchanges & (amounts > 0)
+    if counted.any() and not harvest.options.serving_grams:
+        raise InputError(
+            f"{table.place(counted)}: carbs are in exchanges. Say how many grams one exchange is "
+            "with --serving-grams"
+        )
+    return np.where(counted, amounts * (harvest.options.serving_grams or 1), amounts)
+
+
+def _boluses(harvest: Harvest, table: Table, at: Seconds, grams: Floats) -> None:
+    """A bolus has a row as it is programmed and one as it is done, and twice that if it is dual."""
+    is_basal = table.where("source", lambda cell: _NOT_BOLUSES.search(header_key(cell)))
+    delivered = numbers(table, "delivered", UNITS)
+    is_bolus = (table.where("selected") | table.where("delivered")) & ~is_basal
+    harvest.without(table, is_basal, "automatic basal insulin in the bolus column")
+    harvest.without(table, is_bolus & np.isnan(delivered), "boluses as programmed, not delivered")
+    rows = pd.DataFrame({"at": at, "units": delivered, "number": table.column("number")})[is_bolus]
+    copies = rows.duplicated() & rows["units"].notna()
+    harvest.leave("meals and doses that are in the file twice", int(copies.sum()))
+    rows = rows[~copies].sort_values(["number", "at"])
+    # The numbers wrap around, so only rows that are close in time belong together.
+    is_new = (rows["number"] != rows["number"].shift()) | (rows["number"] == "")
+    each = rows.groupby((is_new | (rows["at"].diff() > _LONGEST_BOLUS_S)).cumsum())
+    began, units = each["at"].min().to_numpy(np.int64), each["units"].sum(min_count=1).to_numpy()
+
+    carbs = np.full(len(began), np.nan)
+    order = np.argsort(began)
+    for time, amount in zip(at[grams > 0].tolist(), grams[grams > 0].tolist(), strict=True):
+        span = np.searchsorted(began, [time - _CALCULATOR_S, time + _CALCULATOR_S], sorter=order)
+        if len(near := order[span[0] : span[1]]):
+            carbs[near[np.abs(began[near] - time).argmin()]] = amount
+    harvest.add_boluses(began, units, carbs)
+
+
+def _basal(harvest: Harvest, table: Table, at: Seconds) -> None:
+    """The rate's own rows already show suspensions and absolute temporary rates."""
+    rates = numbers(table, "rate", RATE)
+    # Reversed, so that of two rows in one second the later comes last.
+    scheduled = Rates(at[~np.isnan(rates)][::-1], rates[~np.isnan(rates)][::-1])
+    is_temp = table.where("temp type", lambda cell: re.match("p[eo]u?r[cz]|pro[cz]", cell.lower()))
+    temps = table.rows(is_temp)
+    spans = pd.to_timedelta(pd.Series(temps.column("temp duration"), dtype=object), errors="coerce")
+    share = numbers(temps, "temp", _PERCENT) / 100
+    seconds = spans.dt.total_seconds().fillna(0).to_numpy(float)
+    harvest.add_basal(overlaid(scheduled, at[is_temp], seconds, share.astype(float), share=True))
+
+
+def _markers(harvest: Harvest, table: Table, at: Seconds) -> Mask:
+    """Guardian Connect's diary, as text that names no kind of insulin. Returns those rows."""
+    found = [_MARKER.match(cell) for cell in table.column("marker")]
+    kinds = np.array([match[1].lower() if match else "" for match in found], str)
+    amounts = table.with_cells(marker=[match[2] if match else "" for match in found])
+    meals, doses = kinds == "meal", kinds == "insulin"
+    exchanges = np.array(
+        [bool(match and match[3].lower().startswith("ex")) for match in found], bool
+    )
+    grams = numbers(amounts.rows(meals), "marker", GRAMS)
+    harvest.add_meals(at[meals], _in_grams(harvest, table.rows(meals), grams, exchanges[meals]))
+    harvest.add_boluses(at[doses], numbers(amounts.rows(doses), "marker", UNITS))
+    return np.asarray(meals | doses)

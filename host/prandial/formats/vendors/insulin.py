@@ -1,0 +1,24 @@
+"""The words by which exports tell rapid insulin from long-acting."""
+
+import re
+
+from prandial.clock import Seconds
+from prandial.formats.cells import UNITS, numbers
+from prandial.formats.harvest import UNKNOWN_INSULIN, Harvest
+from prandial.formats.sheet import header_key
+from prandial.formats.table import Table
+
+_RAPID = re.compile("fast|rapid|bolus|schnell|kurz|snel|snabb|hurtig")
+_LONG = re.compile("long|basal|lang|depot|lent")
+
+
+def add_by_kind(harvest: Harvest, table: Table, at: Seconds) -> None:
+    """From the columns `insulin` and `kind`."""
+    units = numbers(table, "insulin", UNITS)
+    rapid, long = (
+        table.where("kind", lambda cell, words=words: words.search(header_key(cell)))  # type: ignore[misc]
+        for words in (_RAPID, _LONG)
+    )
+    harvest.add_boluses(at[rapid & ~long], units[rapid & ~long])
+    harvest.add_injections(at[long & ~rapid], units[long & ~rapid])
+    harvest.without(table, (rapid == long) & (units > 0), UNKNOWN_INSULIN, doubtful=True)

@@ -1,0 +1,116 @@
+"""LibreView's CSV, and that of the older desktop program. It is laid out alike in any language."""
+
+import re
+
+import numpy as np
+
+from prandial.formats.cells import GRAMS, UNITS, Quantity, numbers
+from prandial.formats.glucose import unit_in
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
+from prandial.formats.sheet import Header, Sheet
+from prandial.formats.table import Table
+from prandial.formats.times import date_part, is_dated
+from prandial.trace import Floats
+
+# Each column's place after the historic glucose, and its English name.
+_COLUMNS = {
+    "time": (-2, "(device|meter)?time(stamp)?$"),
+    "type": (-1, "recordtype"),
+    "glucose": (0, "historicglucose"),
+    "model": (-4, "(device|meter)$"),
+    "serial": (-3, "serialnumber"),
+    "scan": (1, "scanglucose"),
+    "rapid": (3, "rapidactinginsulin"),
+    "carbs": (5, "carbohydratesgrams"),
+    "servings": (6, "carbohydrates(servings|portions)"),
+    "long": (8, "longactinginsulin"),
+    "meal insulin": (12, "mealinsulin"),
+    "correction insulin": (13, "correctioninsulin"),
+    "changed insulin": (14, "userchangeinsulin"),
+}
+_DESKTOP = {"time": -2, "type": -1, "glucose": 0, "scan": 1, "rapid": 3, "carbs": 5, "long": 7}
+_READING, _SCAN, _STRIP, _KETONE, _INSULIN, _FOOD, _NOTE = "0123456"
+_SERVINGS = Quantity("servings", 0, 200)
+_CHANGE = Quantity("U", -UNITS.most, UNITS.most)
+_HIGH_MGDL = 500
+
+
+def read(sheet: Sheet, harvest: Harvest) -> bool:
+    if not (header := sheet.find(lambda one: _places(sheet, one))):
+        return False
+    places = _places(sheet, header)
+    table = sheet.table(header, places, loose=True)
+    table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
+    kinds = {cell: re.sub(r"[.,]0*$", "", cell) for cell in set(table.cells["type"])}
+    table = table.with_cells(type=[kinds[cell] for cell in table.cells["type"]])
+    has_type = table.where("type", str.isdigit)
+    table = harvest.without(table, ~has_type, "lines with no record type", doubtful=True)
+
+    # Each device's rows of each type are a run of their own, in the order of logging.
+    devices = list(map("/".join, zip(table.column("model"), table.column("serial"), strict=True)))
+    found = harvest.stamps(table, made_on=_made_on(sheet, header))
+    wanted = table.where("type", lambda kind: kind in (_READING, _INSULIN, _FOOD))
+    harvest.without(table, table.where("type", _SCAN.__eq__), "scans")
+    harvest.without(table, table.where("type", _STRIP.__eq__), FINGERSTICKS)
+    other = ~wanted & ~table.where("type", lambda kind: kind in (_SCAN, _STRIP))
+    harvest.without(table, other, OTHER_EVENTS)
+    table = table.with_cells(device=devices).rows(wanted)
+    runs = list(map("/".join, zip(table.cells["device"], table.cells["type"], strict=True)))
+    at = harvest.steady(found.rows(wanted), runs)
+
+    is_reading = table.where("type", _READING.__eq__)
+    split = "has a scan beside it, as when a decimal comma has no quotes. Export the file again"
+    table.refuse_any(is_reading & table.where("scan"), "glucose", split)
+    unit = unit_in(header.cells[places["glucose"]])
+    harvest.readings(table.rows(is_reading), at[is_reading], unit, high_mgdl=_HIGH_MGDL)
+
+    entries, at = table.rows(~is_reading), at[~is_reading]
+    grams = _grams(entries, harvest)
+    is_food = entries.where("type", _FOOD.__eq__)
+    harvest.add_meals(at[is_food | (grams > 0)], grams[is_food | (grams > 0)])
+    rapid, long = _rapid(entries), numbers(entries, "long", UNITS)
+    harvest.add_boluses(at, rapid, grams)
+    harvest.add_injections(at, long)
+    harvest.without(entries, ~is_food & np.isnan(rapid) & np.isnan(long), "insulin with no amount")
+    return True
+
+
+def _places(sheet: Sheet, header: Header) -> dict[str, int]:
+    named = header.places({name: english for name, (_, english) in _COLUMNS.items()})
+    if {"time", "type", "glucose"} <= named.keys():
+        return named
+    units = [at for at, cell in enumerate(header.cells) if unit_in(cell)]
+    if len(units) < 2 or units[1] != units[0] + 1 or units[0] < 3 or header.width < units[0] + 8:
+        return {}
+    first = units[0]
+    row = sheet.first_row(header)
+    if len(row) <= first or not (is_dated(row[first - 2]) and row[first - 1][:1].isdigit()):
+        return {}
+    steps = _DESKTOP if first == 3 else {name: step for name, (step, _) in _COLUMNS.items()}
+    return header.counted_from(first, steps)
+
+
+def _made_on(sheet: Sheet, header: Header) -> str:
+    """The title's date has a time. A birth date, in the line below it, has none."""
+    titles = (sheet.header_at(index, header.separator).cells for index in range(header.index))
+    return next((date_part(cell) for row in titles for cell in row if is_dated(cell.strip())), "")
+
+
+def _grams(entries: Table, harvest: Harvest) -> Floats:
+    grams, servings = numbers(entries, "carbs", GRAMS), numbers(entries, "servings", _SERVINGS)
+    counted = np.isnan(grams) & (servings > 0)
+    if harvest.options.serving_grams:
+        return np.where(counted, servings * harvest.options.serving_grams, grams)
+    reason = "the size of meals in servings, which --serving-grams would turn into grams"
+    harvest.without(entries, counted, reason, doubtful=True)
+    return grams
+
+
+def _rapid(entries: Table) -> Floats:
+    """A reader's own calculator may give only the parts of a dose."""
+    total = numbers(entries, "rapid", UNITS)
+    parts = [
+        numbers(entries, f"{part} insulin", _CHANGE) for part in ("meal", "correction", "changed")
+    ]
+    summed = np.where(np.isnan(parts).all(axis=0), np.nan, np.maximum(np.nansum(parts, axis=0), 0))
+    return np.where(np.isnan(total), summed, total)

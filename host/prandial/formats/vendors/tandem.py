@@ -1,0 +1,112 @@
+"""Tandem's exports: the blocks of t:connect's timeline, and the files of Tandem Source."""
+
+import re
+
+import numpy as np
+
+from prandial.formats.basal import UNKNOWN, Rates, overlaid
+from prandial.formats.cells import GRAMS, RATE, UNITS, numbers
+from prandial.formats.glucose import unit_in
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, Harvest
+from prandial.formats.sheet import Header, Sheet, header_key
+from prandial.formats.table import Table
+from prandial.formats.times import is_dated
+
+_COLUMNS = {
+    "time": "eventdatetime",
+    "completed": "completiondatetime",
+    "extension began": "bolexstartdatetime",
+    "device": "serialnumber",
+    "description": "description",
+    "glucose": "readings",
+    "meter": "bg",
+    "insulin": "insulindelivered",
+    "extended": "bolexinsulindelivered",
+    "carbs": "carbsize",
+    "dose": "commandedbasaldose",
+    "rate": "basalrate",
+    "on board": "iob",
+}
+# Tandem Source's files by the end of their names and their width, for translated headers.
+_SOURCE_FILES = {
+    ("cgm", 5): {"time": 3, "device": 1, "glucose": 4},
+    ("bg", 6): {"time": 3, "meter": 4},
+    ("basal-doses", 4): {"time": 2, "dose": 3},
+    ("bolus", 20): {
+        "completed": 5,
+        "insulin": 6,
+        "extension began": 10,
+        "extended": 12,
+        "carbs": 16,
+    },
+}
+_DOSE_S = 300  # each commanded dose is for this long
+
+
+def read(sheet: Sheet, harvest: Harvest) -> bool:
+    if first := sheet.find(_is_header):
+        blocks = sheet.blocks(
+            first.separator, lambda one: _is_header(one) or one.named("event date")
+        )
+        for header, end in blocks:
+            _block(sheet, harvest, header, header.places(_COLUMNS), end)
+        return True
+    for (ending, width), places in _SOURCE_FILES.items():
+        translated = sheet.find(lambda one, width=width: one.width == width)  # type: ignore[misc]
+        if translated and _is_source_file(sheet, translated, ending):
+            _block(sheet, harvest, translated, places, None)
+            return True
+    return False
+
+
+def _is_header(header: Header) -> bool:
+    places = header.places(_COLUMNS).keys()
+    is_timed = "time" in places or "completed" in places
+    is_tandems = header.keys[:1] in (["type"], ["devicetype"]) or "insulin" in places
+    return is_timed and is_tandems
+
+
+def _is_source_file(sheet: Sheet, header: Header, ending: str) -> bool:
+    below = sheet.first_row(header)
+    if ending == "cgm" and below[2:3] == ["EGV"] and unit_in(header.cells[4]):
+        return True
+    is_named = re.search(rf"-{ending}\.\w+$", sheet.file_name.lower())
+    time = next(iter(_SOURCE_FILES[ending, header.width].values()))
+    return bool(is_named) and len(below) > time and is_dated(below[time])
+
+
+def _block(
+    sheet: Sheet, harvest: Harvest, header: Header, places: dict[str, int], end: int | None
+) -> None:
+    if not places.keys() & {"time", "completed"}:
+        return
+    table = sheet.table(header, places, end=end, loose=True)
+    table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
+    everything = np.ones(len(table), bool)
+    if "insulin" in table:
+        _boluses(harvest, table)
+    elif "glucose" in table:
+        is_meter = table.where("description", lambda cell: header_key(cell) not in ("egv", ""))
+        table = harvest.without(table, is_meter, FINGERSTICKS)
+        at = harvest.steady(harvest.stamps(table), table.column("device"))
+        harvest.readings(table, at, unit_in(header.cells[places["glucose"]]))
+    elif "dose" in table:
+        rates = numbers(table, "dose", UNITS) * 3600 / _DOSE_S
+        seconds = np.full(len(table), _DOSE_S, float)
+        harvest.add_basal(overlaid(UNKNOWN, harvest.times(table), seconds, rates.round(6)))
+    elif "rate" in table:
+        harvest.add_basal(Rates(harvest.times(table), numbers(table, "rate", RATE)))
+    else:
+        harvest.without(table, everything, FINGERSTICKS if "meter" in table else "insulin on board")
+
+
+def _boluses(harvest: Harvest, table: Table) -> None:
+    columns = (table.column(name) for name in ("time", "completed", "extension began"))
+    table = table.with_cells(
+        time=[next(filter(None, row), "") for row in zip(*columns, strict=True)]
+    )
+    table = harvest.without(table, ~table.where("time"), "boluses with no time", doubtful=True)
+    at, grams = harvest.times(table), numbers(table, "carbs", GRAMS)
+    units = np.nansum([numbers(table, name, UNITS) for name in ("insulin", "extended")], axis=0)
+    harvest.add_meals(at[grams > 0], grams[grams > 0])
+    harvest.add_boluses(at, units.round(6), grams)
