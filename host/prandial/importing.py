@@ -15,7 +15,9 @@ from prandial.formats.text import file_bytes
 from prandial.inputs import chosen_export, is_export, recordings_in, warn_of_doubts
 from prandial.recording import Recording
 from prandial.study import Study
+from prandial.study.database import FILE_NAME
 from prandial.study.entries import Source
+from prandial.study.store import is_study
 from prandial.trace import Trace
 
 _SAME_READING_S = 150
@@ -43,14 +45,16 @@ def import_files(
     for path in sorted(dict.fromkeys(paths), key=_size, reverse=True):
         days = {day for one in traces.get(who or "", ()) for day in _days(one)}
         kind, recordings = _read(path, options, days)
-        digest = digest_of(path)
+        digest = digest_of(path, options)
         for recording in recordings:
-            recording = _in_known_zone(study, recording)
             source = Source(recording, path.absolute().name, digest, kind)
+            is_again = study.would_replace(source, by_name=replacing)
+            recording = _in_known_zone(study, recording, is_again)
+            source = replace(source, recording=recording)
             if recording.participant not in traces and study.details(recording.participant):
                 traces[recording.participant] = [study.recording(recording.participant).trace]
             earlier = traces.setdefault(recording.participant, [])
-            if not force and not study.would_replace(source, by_name=replacing):
+            if not force and not is_again:
                 for trace in earlier:
                     _compare(path, recording, trace)
             earlier.append(recording.trace)
@@ -58,11 +62,12 @@ def import_files(
     return list(zip(sources, study.add_sources(sources, by_name=replacing), strict=True))
 
 
-def digest_of(path: Path) -> str:
+def digest_of(path: Path, options: Options) -> str:
+    """Each sheet of a workbook is a source of its own."""
     digest = hashlib.sha256()
-    for file in files_of(path):
+    for file in [path / FILE_NAME] if is_study(path) else files_of(path):
         digest.update(file_bytes(file))
-    return digest.hexdigest()
+    return digest.hexdigest() + (f" sheet {options.sheet.casefold()}" if options.sheet else "")
 
 
 def _read(path: Path, options: Options, days: set[int]) -> tuple[str, list[Recording]]:
@@ -77,12 +82,14 @@ def _read(path: Path, options: Options, days: set[int]) -> tuple[str, list[Recor
     return export.format, export.recordings
 
 
-def _in_known_zone(study: Study, recording: Recording) -> Recording:
-    """For a table of several people, whose zones the study knows one by one."""
-    known = study.details(recording.participant)
-    if known and known[0].zone and recording.clock.is_wall:
-        return replace(recording, profile=replace(recording.profile, timezone=known[0].zone))
-    return recording
+def _in_known_zone(study: Study, recording: Recording, is_again: bool) -> Recording:
+    """Only importing a file again can change the zone that the study has for someone."""
+    known, own = study.details(recording.participant), recording.clock.zone
+    if not known or not (zone := known[0].zone) or own == zone or (own and is_again):
+        return recording
+    if own:
+        warn(f"{recording.participant}'s times in {own} are shown in {zone}, as the study has it")
+    return replace(recording, profile=replace(recording.profile, timezone=zone))
 
 
 def _size(path: Path) -> int:

@@ -72,6 +72,8 @@ def chosen_export(path: Path, options: Options, known_days: Collection[int] = ()
     if who is None:
         return export
     if len(export.recordings) == 1:
+        if export.has_ids and (own := export.recordings[0].participant) != who:
+            warn(f"{path} gives the ID {own!r}, and is taken as {who}'s")
         return replace(export, recordings=[replace(export.recordings[0], participant=who)])
     if not (named := [one for one in export.recordings if one.participant == who]):
         raise InputError(

@@ -21,9 +21,10 @@ def inspect(path: Path, options: Options) -> dict[str, Any]:
         if is_export(path):
             export = chosen_export(path, options)
             kind, people, has_ids = export.format, export.recordings, export.has_ids
-            left_out = [asdict(one) for one in export.left_out]
+            left_out, unread = [asdict(one) for one in export.left_out], export.unread_columns
         else:
-            kind, people, has_ids, left_out = "folder", list(recordings_in(path, options)), True, []
+            kind, people, has_ids = "folder", list(recordings_in(path, options)), True
+            left_out, unread = [], []
     notes = [str(one.message) for one in caught if issubclass(one.category, PrandialWarning)]
     each = [{"participant": one.participant} | _totals([one]) for one in people if has_ids]
     zones = {_zone(one) for one in people}
@@ -31,6 +32,7 @@ def inspect(path: Path, options: Options) -> dict[str, Any]:
         "format": kind,
         "timezone": zones.pop() if len(zones) == 1 else None,
         "left_out": left_out,
+        "unread_columns": unread,
         "notes": list(dict.fromkeys(notes)),
         "participants": each,
     }

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,7 @@ TABLES: dict[str, dict[str, type]] = {
 }
 APPROXIMATE, DISPLAY_ONLY = QUALITIES = ("approximate time", "display only")
 _REQUIRED = ("time", "glucose_mgdl", "units")
+_LEAST_MEDIAN_MGDL = 18
 _KEYWORDS = ("flag", "quality", "kind", "detector", "outcome", "answer")
 
 
@@ -68,6 +70,11 @@ class Recording:
                 "Give all of them one, or name the participant's timezone in the profile"
             )
         clock = self._clock_of(filled)
+        if len(mgdl := tables["glucose"]["glucose_mgdl"]) and mgdl.median() < _LEAST_MEDIAN_MGDL:
+            raise InputError(
+                f"{self.participant}: `glucose_mgdl` has a median of {mgdl.median():g}. "
+                "If it is in mmol/L, multiply it by 18.016"
+            )
         for name, table in tables.items():
             table["time"] = clock.times(seconds(table["time"]))
             object.__setattr__(self, name, table)
@@ -100,6 +107,15 @@ class Recording:
         for column, kind in {"time": pd.Timestamp, **TABLES[name]}.items():
             values = given.get(column, pd.Series(np.nan, given.index))
             where = f"{self.participant}: `{column}` of the {name} table"
+            if column not in given and (
+                like := get_close_matches(
+                    column,
+                    [str(one) for one in given if one not in ("time", *TABLES[name])],
+                    1,
+                    0.8,
+                )
+            ):
+                raise InputError(f"{where} is missing. Rename `{like[0]}` to that")
             is_absent = column == "units_per_hour" and column not in given and len(given)
             if is_absent or (column in _REQUIRED and values.isna().any()):
                 raise InputError(f"{where} is missing or has empty cells")

@@ -26,7 +26,7 @@ class Repeats:
 
 def within_device(at: Seconds, mgdl: Floats, is_wall: bool) -> Repeats:
     nothing = np.zeros(len(at), bool)
-    if not (np.diff(np.sort(at)) == 0).any():
+    if not (np.diff(np.sort(slots(at) if is_wall else at)) == 0).any():
         return Repeats(nothing, nothing, nothing)
     rows = pd.DataFrame({"at": at, "mgdl": mgdl})
     copy = rows.groupby(["at", "mgdl"]).cumcount().to_numpy()
@@ -38,11 +38,22 @@ def within_device(at: Seconds, mgdl: Floats, is_wall: bool) -> Repeats:
 
 
 def resent(at: Seconds, mgdl: Floats) -> Mask:
-    """The same value again within seconds. Only for true times, where no hour repeats."""
+    """The same value again, far sooner than the pace around it. Only for true times."""
     order = np.argsort(at, kind="stable")
+    steps = np.diff(at[order])
+    around = np.fmin(np.append(np.nan, steps[:-1]), np.append(steps[1:], np.nan))[: len(steps)]
+    is_soon = (steps <= _RESENT_S) | (2 * steps < np.minimum(around, _USUAL_S))
     again = np.zeros(len(at), bool)
-    again[order[1:]] = (np.diff(at[order]) <= _RESENT_S) & (np.diff(mgdl[order]) == 0)
+    again[order[1:]] = is_soon & (abs(np.diff(mgdl[order])) <= 1)
     return again
+
+
+def steps_back_an_hour(wall: Seconds) -> bool:
+    """Whether times in the order of logging show clocks going back."""
+    steps = np.diff(wall)
+    steps = steps if np.sign(steps).sum() >= 0 else -steps  # newest first
+    at_night = np.isin(wall[1:] // 3600 % 24, _HOURS_THAT_REPEAT)
+    return bool((at_night & (steps <= -3600 + _LONGEST_S + 60) & (steps >= -3600)).any())
 
 
 def ranks(at: Seconds, devices: Numbers) -> Numbers:
@@ -84,7 +95,7 @@ def _intervals(at: Seconds, devices: Numbers) -> Floats:
     paces = own.rolling(9, center=True, min_periods=2).median().to_numpy()
     overall = np.diff(np.sort(at)).astype(float)
     overall = overall[overall >= 0.75 * _SHORTEST_S]
-    fallback = min(float(np.percentile(overall, 75)), _USUAL_S) if len(overall) else _USUAL_S
+    fallback = float(np.percentile(overall, 75)) if len(overall) else _USUAL_S
     intervals = np.empty(len(at))
     intervals[order] = np.clip(np.nan_to_num(paces, nan=fallback), _SHORTEST_S, _LONGEST_S)
     return intervals

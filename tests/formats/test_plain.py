@@ -1,6 +1,7 @@
 """Tables of anyone's making."""
 
 import io
+from contextlib import nullcontext
 from datetime import datetime
 
 import pytest
@@ -76,6 +77,61 @@ def test_several_people(file, read, look):
         read(PEOPLE, participant="8")
 
 
+TWO_UNNAMED = "Wer,time,gl\n" + "".join(
+    f"{who},2024-01-31 {hour}:0{minute},{level + hour}\n"
+    for who, minute, level in (("a", 0, 90), ("b", 3, 180))
+    for hour in range(10, 20)
+)
+
+
+def test_the_persons_column_counts_before_the_studys_and_the_rows(look):
+    text = "record_id,study_id,Patienten-ID,time,carbs\n1,x,1,2024-01-31 07:04,5\n"
+    found = look(text + "2,x,2,2024-01-31 07:04,5")
+    assert [one["participant"] for one in found["participants"]] == ["1", "2"]
+    assert found["unread_columns"] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,time,carbs\n2024-01-31,07:00,10\n,19:00,20\nTotal,,30",
+        "date,time,AM/PM,carbs\n2024-01-31,7:00,AM,10\n2024-01-31,7:00,PM,20",
+        "date,time,Hidratos (g)\n2024-01-31,0700,10\n2024-01-31,19h,20",
+        "date,time,carbs,Glucose (g)\n2024-01-31,1899-12-30 07:00,10,3\n2024-01-31,19:00:01,20,9",
+        "time,carbs,GL\n2024-01-31 07:00,10,4\n2024-01-31 19:00,20,12",
+    ],
+)
+def test_diaries_as_people_keep_them(read, text):
+    with pytest.warns(PrandialWarning, match="nutrient") if "GL" in text else nullcontext():
+        recording = read(text)
+    assert recording.glucose.empty
+    assert recording.meals["time"].dt.strftime("%d %H:%M").tolist() == ["31 07:00", "31 19:00"]
+    assert recording.meals["carbs_g"].tolist() == [10, 20]
+
+
+def test_what_stands_beside_readings(look):
+    rows = [f"2024-01-31 07:{n}0,1.0{n},EGV,a,{int(n == 2)}," for n in range(5)]
+    rows += [row.replace("0,1", "1,1").replace(",a,", ",b,") for row in rows[:2]]
+    rows.append("2024-01-31 07:45,3,Calibration,a,0,4")
+    found = look("\n".join(["time,Glycémie (g/L),type,device,meal,insulin", *rows]))
+    assert (found["readings"], found["mean_mgdl"], found["meals"]) == (5, 102, 1)
+    assert "--bolus-column" in found["notes"][0]
+
+
+def test_tables_as_r_writes_them(read):
+    stamps = [f"2024-01-31 23:{minute}:00" for minute in range(45, 60)] + ["2024-02-01"]
+    text = '"id"\t"time"\t"gl"\n' + "".join(
+        f'"{n}"\t"a"\t{at}\t99\n' for n, at in enumerate(stamps)
+    )
+    assert read(text).glucose["time"].iloc[-1].isoformat() == "2024-02-01T00:00:00"
+
+
+def test_a_title_like_glookos_does_not_make_a_table_glookos(look):
+    title = "Participant: P01,Dates: 14/03/2024 - 15/03/2024\n"
+    found = look(title + "time,glucose (mg/dL),carbs (g)\n2024-03-14 08:00,99,30")
+    assert (found["format"], found["readings"], found["carbs_g"]) == ("plain table", 1, 30)
+
+
 def test_an_id_that_numbers_the_rows_is_no_person(read):
     text = "ID,time,gl\n" + "".join(f"{n},2024-01-31 07:{n}0,100\n" for n in range(5))
     assert len(read(text).glucose) == 5
@@ -134,6 +190,13 @@ def test_a_code_page_that_cannot_be_guessed_can_be_named(read):
         ("time,carbs\n01/02/2024 07:04,5\n02/02/2024 07:04,5", {}, "ambiguous.*--date-order"),
         ("id,time,gl\na,2024-01-31 07:04,99\n,2024-01-31 07:09,99", {}, "line 3: id is empty"),
         ("time,gl\n2024-01-31 07:04Z,99\n2024-01-31 07:09,99", {}, "--tz"),
+        ("Timestamp,Meal time,carbs\n2024-01-31 21:00,2024-01-31 08:00,5", {}, "another column"),
+        ("date,time,carbs\n2024-01-31,2023-05-05 08:00,5", {}, "another date"),
+        ("date,time,carbs\n2024-01-31,0.25,5\n2024-01-31,0.53,5", {}, "fraction of a day"),
+        ("patient,time,gl\nJane Doe,2024-01-31 07:04,99", {}, "'xxxx xxx'.*person's name"),
+        ("subject,patient,time,gl\n1,2,2024-01-31 07:04,99", {}, "--id-column"),
+        (TWO_UNNAMED, {}, "several people's.*--id-column"),
+        ("time,carbs\n2024-01-31 07:04," + "1" * 9000 + "!", {}, "not a number"),
         ("Dear diary", {}, "no known export"),
         ('[{"a": 1}]', {}, "JSON, and has no records"),
         ('[{"sgv": 1', {}, "JSON is malformed or cut short"),

@@ -156,8 +156,8 @@ def test_nonsense_is_refused_with_its_place(path, content, message):
 
 
 def test_a_column_under_an_unknown_name_is_not_dropped_silently(path):
-    with pytest.warns(PrandialWarning, match="no column carbs_g.*'KH'"):
-        assert meals(path, CLEAN.replace("carbs_g", "KH"))[0][1] == -1
+    with pytest.warns(PrandialWarning, match="no column carbs_g.*'BE'"):
+        assert meals(path, CLEAN.replace("carbs_g", "BE"))[0][1] == -1
 
 
 @given(st.integers(0, len(CLEAN)), st.integers(0, 6), st.binary(max_size=6))

@@ -75,6 +75,25 @@ def test_with_no_zone_both_passes_are_kept_even_if_they_read_the_same(look, layo
     assert "--tz" in found["notes"][0]
 
 
+def test_with_no_zone_passes_whose_stamps_differ_are_warned_of(look):
+    drifting = [(at + timedelta(seconds=k), mgdl) for k, (at, mgdl) in enumerate(AUTUMN.readings)]
+    assert "--tz" in look(saved(exports.clarity(Person(drifting, []))))["notes"][0]
+
+
+@pytest.mark.parametrize(("layout", "row"), [(exports.clarity, 4), (exports.carelink, -2)])
+def test_a_reading_with_no_time_is_left_out_aloud(read, layout, row):
+    rows = layout(WHO)
+    rows[row] = ["" if isinstance(cell, exports.Stamp) else cell for cell in rows[row]]
+    with pytest.warns(PrandialWarning, match="no usable time: 1"):
+        assert len(read(saved(rows)).glucose) == 59
+
+
+def test_a_glooko_file_with_a_column_added(read):
+    title = "Name:A,Date Range:2024-03-14 - 2024-03-15\n"
+    text = title + "Horodatage,Glycémie (mg/dl),Série,x\n2024-03-14 08:00,99,1,\n"
+    assert read(exports.zipped({"cgm_data_1.csv": text})).trace.mgdl.tolist() == [99]
+
+
 def test_a_cut_short_last_line_is_not_a_low_reading(read):
     text = saved(exports.clarity(WHO)).decode()
     cut = text[: text.rindex(",173,") + 3]
@@ -227,7 +246,7 @@ def test_nightscouts_codes_copies_and_deleted_records(look, read):
     copies = [
         entry | {"device": "share2", "date": entry["date"] + 41_000} for entry in entries[10:20]
     ]
-    resent = [entry | {"date": entry["date"] - 900} for entry in entries[20:25]]
+    resent = [entry | {"date": entry["date"] + 90_000} for entry in entries[20:25]]
     deleted = {
         "eventType": "Meal Bolus",
         "created_at": exports.utc(START),

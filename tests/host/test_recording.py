@@ -72,3 +72,11 @@ def test_text_has_one_spelling():
 def test_a_malformed_table_is_refused(tables, cause):
     with pytest.raises(InputError, match=cause):
         Recording("p", **{"glucose": glucose("2024-01-01T08:00")} | tables)
+
+
+def test_a_users_own_table_in_the_wrong_unit_or_under_a_near_name_is_refused():
+    readings = glucose("2024-01-01T08:00")
+    with pytest.raises(InputError, match="mmol/L"):
+        Recording("p", readings.assign(glucose_mgdl=6.5))
+    with pytest.raises(InputError, match="Rename `carbs`"):
+        Recording("p", readings, pd.DataFrame({"time": ["2024-01-01T08:00"], "carbs": [30]}))

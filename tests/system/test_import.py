@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from openpyxl import Workbook
 
 import prandial
 from support import exports
@@ -86,6 +87,26 @@ def test_a_corrected_diary_replaces_the_old_one_when_asked(cli):
     for grams, flags in ((20, ()), (25, ("--replace",))):
         cli("import", write("diary.csv", f"time,carbs\n2024-03-14 21:00,{grams}\n"), *INTO, *flags)
     assert prandial.read("S").meals["carbs_g"].tolist() == [25]
+
+
+def test_sheets_and_studies_are_sources_of_their_own(cli):
+    book = Workbook()
+    for number, sheet in enumerate((book.active, book.create_sheet()), 1):
+        sheet.append(["time", "gl"])
+        sheet.append([f"2024-03-1{number} 08:00", 100])
+    book.save("two.xlsx")
+    for number in "12":
+        for study in ("S", f"part{number}"):
+            cli("import", "two.xlsx", "--study", study, "--participant", "p", "--sheet", number)
+    cli("import", "part1", "part2", "--study", "T")
+    assert len(prandial.read("S").glucose) == len(prandial.read("T").glucose) == 2
+
+
+def test_a_file_from_a_journey_does_not_move_the_participants_zone(cli):
+    cli("import", write("home.csv", "time,gl\n2024-03-11 08:00,99"), *INTO, "--tz", ZONE)
+    away = write("away.csv", "time,gl\n2024-03-20 08:00,99")
+    assert ZONE in cli("import", away, *INTO, "--tz", "Asia/Tokyo").err
+    assert prandial.read("S").glucose["time"].dt.hour.tolist() == [8, 0]
 
 
 def test_the_readings_settle_the_order_of_a_diarys_dates(cli):

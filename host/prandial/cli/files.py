@@ -49,7 +49,7 @@ def import_(
     from prandial.study import Study
 
     if remove:
-        named = [(file.name, digest_of(file) if file.exists() else "") for file in files]
+        named = [(file.name, digest_of(file, options) if file.exists() else "") for file in files]
         Study(study).remove_sources(named, options.participant)
         say(f"Removed from {study}.")
         return
@@ -98,6 +98,8 @@ def _lines(found: dict[str, Any]) -> list[str]:
         )
         for one in found["left_out"]
     ]
+    if found["unread_columns"]:
+        rows.append(("Left out", f"columns {', '.join(map(str, found['unread_columns']))}"))
     rows += [("Note", note) for note in found["notes"]]
     labels = ["", *(label for label, _ in rows)]
     return [

@@ -16,6 +16,7 @@ from prandial.formats.text import Encoding
 # How R, spreadsheets and databases write an empty cell.
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-", "--", "---"})
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*([^\W\d]\D*)?")
+_LONGEST_NUMBER = 60
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -30,6 +31,8 @@ class Quantity:
 
     def parse(self, text: str) -> float | None:
         """A number with a decimal point or comma, with at most this unit after it."""
+        if len(text) > _LONGEST_NUMBER:
+            return None
         match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).replace("\u2212", "-"))
         if not match:
             return None

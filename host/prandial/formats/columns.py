@@ -8,7 +8,12 @@ from prandial.formats.sheet import Header, Sheet, header_key
 from prandial.formats.text import refusal
 from prandial.formats.times import is_date, is_dated
 
-_GLUCOSE_WORDS = "glu[ck]o[sz]|gl[iy][ck]a?emi|blutzucker|bloodsugar|zucker|血糖|глюкоз"
+_GLUCOSE_WORDS = "glu[ck]o[sz]|gl[iy][ck]a?emi|(blut|gewebe)zucker|bloodsugar|血糖|глюкоз"
+_PERSON_WORDS = (
+    "participante?|subj(ect)?|sujet|sujeto|patient(en)?|paciente|paziente|person|proband(en)?|"
+    "teilnehmer|deelnemer|pt"
+)
+_IN_GRAMS = re.compile(r"[(\[] *(g|kcal) *[)\]]|[ _]g$", re.IGNORECASE)
 _UNIT = "(in)?(mgdl|mmoll?)?"
 # Patterns for a whole header without its case, accents and punctuation, the best first.
 _NAMES = {
@@ -18,12 +23,13 @@ _NAMES = {
         "time|timeofday|clocktime|uhrzeit|zeit|heure|hora|ora|orario|tijd|tid|klokkeslett|时间|時間|время",
         "(start|begin|meal|eating|event|device|reading|measurement|glucose|cgm|sensor|local)"
         "(date)?time(stamp)?|time(begin|start|eaten|ofmeal)|start|eatenat|when|ts|dt",
-        "(date)?time(stamp)?(local|utc|hhmm|hhmmss|24h|[dmy]{6,8}t?hhmm(ss)?)",
+        "(date)?time(stamp)?(local|utc|hhmm|hhmmss|24h|[dmy]{6,8}t?hhmm(ss)?)|utc(date)?time(stamp)?",
     ),
     "date": (
         "date|datum|fecha|dato|日期|日付|дата",
-        "data|day|tag|jour|dia|giorno|dag|(start|meal|event|local)date|date[dmy]{6,8}",
+        "data|day|tag|jour|dia|giorno|dag|(start|meal|event|local)date|date([dmy]{6,8}|utc|local)",
     ),
+    "half": ("ampm",),
     "began": ("timebegin",),
     "glucose": (
         f"(cgm|sensor|historic|interstitial)?(glucose|gl|sgv|sg|cgm)(value|level|reading)?{_UNIT}",
@@ -35,6 +41,8 @@ _NAMES = {
         "(total|net|meal)?(carb(ohydrate)?s?|cho|kh|kohlenhydrate?|glucides?|carbohidratos?|"
         "hidratosdecarbono|carboidrati|koolhydraten|kolhydrater)(input|intake|total)?(in)?"
         "(g|gr|grams?|gramm|grammes|gramos)?",
+        "(?!.*(ratio|percent|pct|board|kcal|energy|serving|portion|exchange|target|bicarb))"
+        ".*(carb|hidrat|kohlenhydr|glucid|koolhydr|kolhydr|碳水|углевод).*",
     ),
     "label": (
         "label|loggedfood|food(item|name|description|eaten)?s?|dish|item|lebensmittel|speise|"
@@ -44,9 +52,12 @@ _NAMES = {
     "bolus": ("(insulin)?bolus(insulin|dose|volumedelivered)?(u|iu|ie|units)?",),
     "rate": ("unitsperhour|basal(rate)?(uh|uhr|unitsperhour)",),
     "flag": ("flag",),
+    "type": ("(event|record|reading|measurement)?(type|source|kind)",),
+    "device": ("device(id|name)?|sensor(id)?|serial(number)?|transmitter(id)?",),
     "id": (
-        "(participant|subject|patient|person|study|record|user|pt|subj|usubj)(id|code|number|no|nr)",
-        "id|pid|participant|subject|patient|proband|teilnehmer",
+        f"(id(del?|du)?)?({_PERSON_WORDS})(id|code|number|no|nr)?|usubjid|pid|sid",
+        "(study|user)(id|code|number|no|nr)",
+        "id|record(id|number|no)",
     ),
 }
 _CONTENTS = {"glucose", "carbs", "label", "bolus", "rate"}
@@ -54,17 +65,24 @@ _CONTENTS = {"glucose", "carbs", "label", "bolus", "rate"}
 
 def find(sheet: Sheet, given: Mapping[str, str]) -> tuple[Header, dict[str, int]] | None:
     """The header, and each column's place by its role. None if the sheet is no such table."""
-    if any(text.isdigit() and int(text) < 1 for text in given.values()):
+    if any(text.isdecimal() and int(text) < 1 for text in given.values()):
         raise InputError("columns are numbered from 1")
     for header in sheet.candidates:
         if _is_data(header):
             break
-        places = _places(header, given)
+        places = usual_places(header, given)
         if places.keys() >= given.keys() and _is_enough(places):
-            for role in places.keys() & {"glucose", "carbs"} - given.keys():
+            row = sheet.first_row(header)
+            if len(row) == len(header.cells) + 1 and row[0].isdecimal() and row[-1]:
+                header = Header(header.index, header.separator, ["", *header.cells])
+                places = usual_places(header, given)  # R leaves its row names without a header
+            for role in places.keys() & {"glucose", "carbs", "id"} - given.keys():
                 _refuse_rivals(sheet, header, role, places)
+            rivals = _matches(header, "time", set(places.values()))
+            if rivals and "time" not in given and "began" not in places:
+                places["other time"] = rivals[0]
             return header, places
-    numbered = {role: int(text) - 1 for role, text in given.items() if text.isdigit()}
+    numbered = {role: int(text) - 1 for role, text in given.items() if text.isdecimal()}
     if (
         numbered.keys() == given.keys()
         and _is_enough(numbered)
@@ -81,8 +99,8 @@ def find(sheet: Sheet, given: Mapping[str, str]) -> tuple[Header, dict[str, int]
 def why_not(sheet: Sheet, given: Mapping[str, str]) -> str:
     """Headers are not quoted, because the line that was taken for one may hold someone's name."""
     above = [one for one in sheet.candidates if not _is_data(one)]
-    best = max((_places(header, given) for header in above), key=len, default={})
-    if missing := [role for role in given if role not in best and not given[role].isdigit()]:
+    best = max((usual_places(header, given) for header in above), key=len, default={})
+    if missing := [role for role in given if role not in best and not given[role].isdecimal()]:
         return f"it has no column named {given[missing[0]]!r}, for --{missing[0]}-column"
     if best.keys() & {"time", "date", "began"}:
         return (
@@ -102,7 +120,7 @@ def why_not(sheet: Sheet, given: Mapping[str, str]) -> str:
 def _is_data(header: Header) -> bool:
     """A title can have a date too, but has no number beside it."""
     cells = [cell.strip() for cell in header.cells]
-    has_date = any(is_dated(cell) or is_date(cell) for cell in cells if cell[:1].isdigit())
+    has_date = any(is_dated(cell) or is_date(cell) for cell in cells if cell[:1].isdecimal())
     return has_date and any(re.fullmatch(r"\d{1,4}([.,]\d+)?", cell) for cell in cells)
 
 
@@ -113,23 +131,25 @@ def _is_enough(places: Mapping[str, int]) -> bool:
 def _matches(header: Header, role: str, taken: set[int]) -> list[int]:
     for pattern in _NAMES[role]:
         found = [at for at, key in enumerate(header.keys) if re.fullmatch(pattern, key)]
+        if role == "glucose":  # the sugar in a food
+            found = [at for at in found if not _IN_GRAMS.search(header.cells[at].strip())]
         if free := [at for at in found if at not in taken]:
             return free
     return []
 
 
-def _places(header: Header, given: Mapping[str, str]) -> dict[str, int]:
+def usual_places(header: Header, given: Mapping[str, str]) -> dict[str, int]:
     places = {}
     for role, text in given.items():
-        if header_key(text) in header.keys and not text.isdigit():
+        if header_key(text) in header.keys and not text.isdecimal():
             places[role] = header.keys.index(header_key(text))
-        elif text.isdigit() and int(text) <= header.width:
+        elif text.isdecimal() and int(text) <= header.width:
             places[role] = int(text) - 1
     for role in ("began", *_NAMES):
         is_overruled = role in given or (role == "began" and "time" in given)
         if not is_overruled and (found := _matches(header, role, set(places.values()))):
             places[role] = found[0]
-    is_named = any(role not in given or not given[role].isdigit() for role in places)
+    is_named = any(role not in given or not given[role].isdecimal() for role in places)
     return _in_order(places) if is_named else {}
 
 

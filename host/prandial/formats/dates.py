@@ -50,14 +50,14 @@ class Evidence:
 
 def day(text: str, order: str) -> int | None:
     """Days since 1970. A four-digit year in front, or a month's name, overrules `order`."""
-    plain = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "replace").decode()
+    plain = unicodedata.normalize("NFKD", text[:100].casefold()).encode("ascii", "replace").decode()
     plain = re.sub(r"(?<=[a-z])\?", "", plain)  # an accent
     fields = [field for field in _FIELD.findall(plain) if field not in _FILLERS]
     if len(fields) == 4 and fields[0].isalpha():  # a weekday
         del fields[0]
     if len(fields) == 1 and len(fields[0]) == 8:
         fields = [fields[0][:4], fields[0][4:6], fields[0][6:]]
-    if len(fields) != 3:
+    if len(fields) != 3 or ":" in plain:
         return None
     if fields[0].isalpha():
         order = "mdy"

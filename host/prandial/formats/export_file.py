@@ -23,6 +23,7 @@ class Export:
     format: str
     recordings: list[Recording]
     left_out: list[LeftOut]
+    unread_columns: list[int]
     has_ids: bool  # the file itself says whose each recording is
 
 
@@ -35,13 +36,15 @@ def read_export(path: Path, options: Options, known_days: Collection[int] = ()) 
         raise InputError(f"{path} holds no CSV, JSON, XML or workbook with anything in it")
     formats: list[str] = []
     with_glucose: list[str] = []
+    diaries: list[Sheet] = []
 
     def take(sheet: Sheet, name: str) -> bool:
-        before = _readings(harvest)
+        before, meals = _readings(harvest), harvest.count("meals")
         if not READERS.get(name, plain.read)(sheet, harvest):
             return False
         formats.append(name)
         with_glucose.extend([name] * (_readings(harvest) > before))
+        diaries.extend([sheet] * (name == PLAIN and harvest.count("meals") > meals))
         return True
 
     try:
@@ -55,9 +58,11 @@ def read_export(path: Path, options: Options, known_days: Collection[int] = ()) 
     if not formats:
         raise InputError(f"{unread[0].name} cannot be read: {_why_not(unread[0], options)}")
     is_one_export = len(set(with_glucose)) == 1 and with_glucose[0] in IN_PARTS
-    if len(with_glucose) > 1 and not is_one_export and harvest.count("glucose"):
+    if len(diaries) > 1 or (
+        len(with_glucose) > 1 and not is_one_export and harvest.count("glucose")
+    ):
         raise InputError(
-            f"{path} holds several tables of glucose, which may be of different people. "
+            f"{path} holds several tables of one kind, which may be of different people. "
             "Choose a workbook's with --sheet, or unzip an archive and give its files one by one"
         )
     harvest.leave("files or sheets with nothing known in them", len(unread), "", not with_glucose)
@@ -67,7 +72,9 @@ def read_export(path: Path, options: Options, known_days: Collection[int] = ()) 
         )
     people = harvest.people or {_stem(path): harvest}
     recordings = [one.recording(who) for who, one in people.items()]
-    return Export(formats[0], recordings, harvest.left_out, bool(harvest.people))
+    return Export(
+        formats[0], recordings, harvest.left_out, harvest.unread_columns, bool(harvest.people)
+    )
 
 
 def _readings(harvest: Harvest) -> int:

@@ -12,6 +12,7 @@ from prandial.clock import Clock, has_offsets, seconds, steady_in_zone
 from prandial.errors import InputError, warn
 from prandial.formats import glucose
 from prandial.formats.cells import BLANKS, GRAMS, RATE, UNITS, Quantity, numbers, texts
+from prandial.formats.columns import usual_places
 from prandial.formats.dates import Evidence
 from prandial.formats.options import NO_OPTIONS, Options
 from prandial.formats.sheet import Header, Sheet
@@ -35,6 +36,7 @@ _QUANTITIES = {
     "reading_age_s": Quantity("s", -np.inf, np.inf),
     "alert_age_s": Quantity("s", 0, np.inf),
 }
+_GLUCOSE_COLUMNS = {glucose.MGDL.unit: "glucose_mgdl", glucose.MMOL.unit: "glucose_mmol_l"}
 _DOSES = ("units", "units_per_hour")
 _LOOKS_DATED = re.compile(r"\s*\d.*\d:\d\d")
 
@@ -95,11 +97,24 @@ def _read(path: Path, options: Options, *columns: str) -> Table:
             name: header.named(name, *_ALIASES.get(name, ())) for name in ("time", "date", *columns)
         }
         places = {name: place for name, place in found.items() if place is not None}
-        return places if "time" in places else {}
+        usual = usual_places(header, {})
+        if "glucose" in usual:
+            unit = glucose.unit_in(header.cells[usual["glucose"]])
+            usual[_GLUCOSE_COLUMNS.get(unit.unit if unit else options.unit or "", "")] = usual[
+                "glucose"
+            ]
+        usual |= {"carbs_g": usual["carbs"]} if "carbs" in usual else {}
+        spare = {name: at for name, at in usual.items() if at not in places.values()}
+        places = {
+            name: spare[name] for name in ("time", "date", *columns) if name in spare
+        } | places
+        return {"time": places["time"]} | places if "time" in places else {}
 
     header = sheet.find(lambda one: len(places_in(one)) > 1) or sheet.find(places_in)
     if not header:
         raise refusal(path, 1, "no header with a column named time. Add one, or rename the column")
+    if header.named("event type", "record type") is not None and header.width > 6:
+        raise InputError(f"{path} is a vendor's export. Give that file itself, not its folder")
     places = places_in(header)
     for name, place in places.items():
         if header.keys.count(header.keys[place]) > 1:

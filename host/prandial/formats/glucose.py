@@ -15,6 +15,8 @@ from prandial.trace import Floats
 MGDL_PER_MMOL = 18.016
 MGDL = Quantity(options.MGDL, 18, 1000)
 MMOL = Quantity(options.MMOL, 1, 55.5)
+_GRAMS_A_LITRE = Quantity("g/L", 0.18, 10)  # as in France
+_TO_MGDL = {MGDL: 1, MMOL: MGDL_PER_MMOL, _GRAMS_A_LITRE: 100}
 UNITS = {one.unit: one for one in (MGDL, MMOL)}
 LIMITS_MGDL = {"low": 40.0, "high": 400.0}
 
@@ -41,6 +43,8 @@ class Values:
 def unit_in(name: str) -> Quantity | None:
     """The unit that a header or a field names. A rate of change has none."""
     key = header_key(name)
+    if re.search(r"(?<![^\W_])g */ *l\b", name.lower()):
+        return _GRAMS_A_LITRE
     if re.search(r"(mgdl|mmoll)(min|u$)", key):
         return None
     return MGDL if re.search("mgdl|мгдл", key) else MMOL if re.search("mmol|ммоль", key) else None
@@ -69,7 +73,7 @@ def values(table: Table, column: str, unit: Quantity | None, stated: str | None)
     spelled = unit or Quantity("mg/dL or mmol/L", 0, MGDL.most, tuple(UNITS))
     numbers = unchecked_numbers(table.with_cells(**{column: cells}), column, spelled)
     likely, median = likely_unit(numbers)
-    if unit and likely and likely is not unit:
+    if unit in UNITS.values() and unit and likely and likely is not unit:
         whose = "the given" if stated else "the header's"
         table.refuse_any(
             numbers < _UNIT_DIVIDE if likely is MMOL else numbers >= _UNIT_DIVIDE,
@@ -79,7 +83,7 @@ def values(table: Table, column: str, unit: Quantity | None, stated: str | None)
         )
     unit = unit or likely or MGDL
     impossible = (numbers < unit.least) | (numbers > unit.most)
-    mgdl = np.where(impossible, np.nan, numbers * (MGDL_PER_MMOL if unit is MMOL else 1))
+    mgdl = np.where(impossible, np.nan, numbers * _TO_MGDL[unit])
     for flag in set(words.values()):
         mgdl[flags == flag] = LIMITS_MGDL[flag]
     return Values(mgdl, flags, unit, impossible)

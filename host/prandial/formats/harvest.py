@@ -27,6 +27,7 @@ from prandial.trace import Floats
 FINGERSTICKS = "fingersticks and calibrations"
 OTHER_EVENTS = "events that are no reading, meal or insulin"
 UNKNOWN_INSULIN = "insulin that is not known to be rapid or long-acting"
+NO_TIME = "rows with an amount and no usable time"
 CUT_SHORT = "a last line that is cut short"
 
 
@@ -46,12 +47,14 @@ class Harvest:
     date_order: str | None = None
     weight_kg: float | None = None
     people: dict[str, "Harvest"] = field(default_factory=dict)  # of a table with an ID column
+    unread_columns: list[int] = field(default_factory=list)  # of a plain table, from 1
     _left_out: dict[str, LeftOut] = field(default_factory=dict)
     _frames: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
     _devices: dict[str, int] = field(default_factory=dict, repr=False)
     _offsets: list[tuple[Seconds, Seconds]] = field(default_factory=list)
     _has_wall: bool = False
     _has_utc: bool = False
+    _hour_repeats: bool = False
 
     @property
     def left_out(self) -> list[LeftOut]:
@@ -95,12 +98,14 @@ class Harvest:
         steady = found.wall - east
         self._has_wall |= bool(is_bare.any())
         self._offsets.append((steady[~is_bare], east[~is_bare]))
-        if self.options.tz and is_bare.any():
-            codes = pd.factorize(np.array(runs, object))[0] if runs else np.zeros(len(steady), int)
-            bare = np.flatnonzero(is_bare)
-            for rows in pd.Series(bare).groupby(codes[bare]).indices.values():
-                at = bare[rows]
+        codes = pd.factorize(np.array(runs, object))[0] if runs else np.zeros(len(steady), int)
+        bare = np.flatnonzero(is_bare)
+        for rows in pd.Series(bare).groupby(codes[bare]).indices.values():
+            at = bare[rows]
+            if self.options.tz:
                 steady[at] = steady_in_zone(found.wall[at], self.options.tz, self.name)
+            else:
+                self._hour_repeats |= repeats.steps_back_an_hour(found.wall[at])
         return steady
 
     def times(self, table: Table, column: str = "time", usual: str | None = None) -> Seconds:
@@ -130,16 +135,30 @@ class Harvest:
         self.without(table, np.isnan(found.mgdl) & ~found.impossible, "empty glucose cells")
         mgdl = np.where(found.flags == "high", high_mgdl, found.mgdl)
         flags = np.where(found.flags == "", _flags(table), found.flags)
-        self.add_readings(at, mgdl, flags, table.column("device"))
+        self.add_readings(at, mgdl, flags, table.column("device"), table.column("counter"))
         return found.unit
 
     def add_readings(
-        self, at: Seconds, mgdl: Floats, flags: ArrayLike, devices: Sequence[str]
+        self,
+        at: Seconds,
+        mgdl: Floats,
+        flags: ArrayLike,
+        devices: Sequence[str],
+        counter: ArrayLike = "",
     ) -> None:
+        """Readings whose `counter` differs are not copies, whatever else they share."""
         codes, names = pd.factorize(np.array(devices, object))
         numbers = [self._devices.setdefault(name, len(self._devices)) for name in names]
         device = np.array(numbers, np.int64)[codes]
-        self._add("glucose", ~np.isnan(mgdl), time=at, glucose_mgdl=mgdl, flag=flags, device=device)
+        self._add(
+            "glucose",
+            ~np.isnan(mgdl),
+            time=at,
+            glucose_mgdl=mgdl,
+            flag=flags,
+            device=device,
+            counter=counter,
+        )
         self.known_days.update(np.unique(at // DAY_S).tolist())
 
     def add_meals(
@@ -205,8 +224,12 @@ class Harvest:
                 twice[rows], clashing[rows] = found.repeated_hour, found.clashing
                 copies[rows] = found.copies if is_wall else repeats.resent(at[rows], mgdl[rows])
                 copies[rows] |= found.copies
+        if is_wall and copies.any() and (table["counter"] != "").any():
+            again = table.duplicated(["device", "time", "counter"]).to_numpy()
+            twice |= copies & ~again
+            copies &= again
         self.leave("readings that are in the file twice", int(copies.sum()))
-        if twice.any():
+        if twice.any() or self._hour_repeats:
             warn(
                 f"{self.name}: an hour repeats, as when clocks go back. Both passes are kept, "
                 "mixed together. Give --tz to part them"

@@ -50,7 +50,9 @@ class Options:
         from prandial.clock import zone_named
 
         if self.tz is not None:
-            object.__setattr__(self, "tz", zone_named(self.tz).key)
+            object.__setattr__(self, "tz", zone_named(str(self.tz)).key)
+        if self.sheet is not None:
+            object.__setattr__(self, "sheet", str(self.sheet))
         self._choose("date_order", _ORDERS, "dmy, mdy or ymd")
         self._choose("unit", _UNITS, f"{MGDL} or {MMOL}")
         if self.serving_grams is not None and not 1 <= self.serving_grams <= 100:

@@ -62,8 +62,8 @@ class Table:
         """An error about one cell. `cause` carries on from "column 'value'"."""
         value = self.cells[column][row]
         subject = column
-        if value and self.private:
-            shape = re.sub(r"[^\W\d]", "x", re.sub(r"\d", "#", value))
+        if value and (self.private or re.search(r"[^\W\d]{2} [^\W\d]{2}", value)):
+            shape = re.sub(r"[^\W\d]", "x", re.sub(r"\d", "#", value[:60]))
             subject = f"the {column} cell (written like {quoted(shape)})"
         elif value:
             subject = f"{column} {quoted(value)}"

@@ -16,13 +16,14 @@ from prandial.formats.table import Mask, Table
 Offsets = NDArray[np.float64]  # seconds east of UTC, NaN where a time gives none
 
 _MAX_OFFSET_S = 14 * 3600
+_LONGEST = 100
 _ISO_LENGTH = len("2024-01-31T07:04:00")
 _TO_ZEROS = str.maketrans("123456789", "000000000")
 _ISO_SHAPE = re.compile(r"0000-00-00[T ]00:00:00(\.0+)?(Z|[+-]00:00)?")
 _ISO_BASIC = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(?![\d.])")
 _SINCE_1970 = re.compile(r"[1-4]\d{9}(\d{3})?(\.\d*)?")  # seconds or milliseconds, from 2001 on
 _MORNING, _AFTERNOON = "上午|午前|오전", "下午|午後|오후"
-_STARTS_A_TIME = rf"(?:(?:{_MORNING}|{_AFTERNOON}) ?)?\d\d?(?:[:.h]\d\d| ?[ap]\.? ?m)"
+_STARTS_A_TIME = rf"(?:(?:{_MORNING}|{_AFTERNOON}) ?)?\d\d?(?:[:.h]\d\d| ?[ap]\.? ?m| ?h$| uhr)"
 _DATE_THEN_TIME = re.compile(
     rf"(.+?)(?:(?<=\d)[t_]|,? +(?:(?:at|um|à|a las|kl\.?|-) +)?)({_STARTS_A_TIME}(?![./]\d{{4}}).*)"
 )
@@ -81,12 +82,21 @@ def date_part(text: str) -> str:
     return (_parted(_plain(text)) or (text,))[0]
 
 
+def time_part(text: str) -> int:
+    """Seconds since midnight, or -1."""
+    try:
+        return _time_of_day((_parted(_plain(text)) or ("", _plain(text)))[1])[0]
+    except ValueError:
+        return -1
+
+
 def is_time_of_day(text: str) -> bool:
     """With no date."""
     return bool(re.match(_STARTS_A_TIME, _plain(text))) and not is_dated(text)
 
 
 def _plain(text: str) -> str:
+    text = text[:_LONGEST]  # which bounds the patterns' time
     if not text.isascii():  # spreadsheets add narrow spaces and marks of direction
         text = re.sub("[\u200e\u200f\u202a-\u202e\u2066-\u2069]", "", text)
         text = unicodedata.normalize("NFKC", text)
@@ -159,7 +169,7 @@ def _fault(text: str) -> str:
 def _time_of_day(text: str) -> tuple[int, float]:
     """Seconds since midnight, and the UTC offset."""
     match = _TIME_OF_DAY.fullmatch(text)
-    if not match or not (match[3] or match[5]):
+    if not match or not (match[3] or match[5] or text.endswith(("h", "uhr"))):
         raise ValueError("has an impossible time of day")
     hour = int(match[2])
     half = match[5] or (match[1] and ("a" if match[1] in _MORNING else "p"))

@@ -61,7 +61,8 @@ def _text(name: str, sheet: Any) -> str:
         for place, cell in enumerate(row[:_MOST_COLUMNS]):
             if isinstance(cell.value, datetime):
                 typed[place] = max(typed.get(place, 0), cell.value.day)
-            elif isinstance(cell.value, str) and _TEXT_DATE.match(cell.value) and line > 10:
+            # A title's date stands alone, above the rest.
+            elif _TEXT_DATE.match(cells[place]) and (place in typed or sum(map(bool, cells)) > 1):
                 as_text.add(place)
         writer.writerow(cells)
     # Excel converts the dates that it can read in its own order, and leaves the rest as text.

@@ -10,7 +10,7 @@ from prandial.errors import InputError
 from prandial.formats.basal import Rates, overlaid
 from prandial.formats.cells import GRAMS, RATE, UNITS, Quantity, numbers
 from prandial.formats.glucose import unit_in
-from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, NO_TIME, OTHER_EVENTS, Harvest
 from prandial.formats.sheet import Header, Sheet, header_key
 from prandial.formats.table import Mask, Table, stacked
 from prandial.formats.times import is_date, is_time_of_day, with_date
@@ -25,6 +25,7 @@ _COLUMNS = {
     "temp": ("tempbasalamount", 7, 8),
     "temp type": ("tempbasaltype", 8, 9),
     "temp duration": ("tempbasalduration", 9, 10),
+    "kind": ("bolustype", 10, 11),
     "selected": ("bolusvolumeselected", 11, 12),
     "delivered": ("bolusvolumedelivered", 12, 13),
     "carbs": ("bwzcarbinput", 24, 27),
@@ -50,7 +51,10 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
         table = sheet.table(header, places, end=end, loose=True)
         table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
         # What opens the next section has neither.
-        table = table.rows(table.where("date", is_date) | table.where("time", is_time_of_day))
+        is_timed = table.where("date", is_date) | table.where("time", is_time_of_day)
+        has_amount = table.where("glucose") | table.where("delivered") | table.where("carbs")
+        harvest.without(table, ~is_timed & has_amount, NO_TIME, doubtful=True)
+        table = table.rows(is_timed)
         tables.append(table.with_cells(device=[str(section)] * len(table)))
         if "glucose" in places and table.where("glucose").any():
             unit = unit_in(header.cells[places["glucose"]])
@@ -114,6 +118,9 @@ def _boluses(harvest: Harvest, table: Table, at: Seconds, grams: Floats) -> None
     rows = rows[~copies].sort_values(["number", "at"])
     # The numbers wrap around, so only rows that are close in time belong together.
     is_new = (rows["number"] != rows["number"].shift()) | (rows["number"] == "")
+    is_dual = pd.Series(table.where("kind", re.compile(r"(?i)dual|\(").search))[rows.index]
+    was_done = rows["units"].shift().notna() & (rows["at"].diff() > 0)
+    is_new |= was_done & ~is_dual
     each = rows.groupby((is_new | (rows["at"].diff() > _LONGEST_BOLUS_S)).cumsum())
     began, units = each["at"].min().to_numpy(np.int64), each["units"].sum(min_count=1).to_numpy()
 

@@ -8,7 +8,7 @@ import pandas as pd
 from prandial.clock import DAY_S, Clock, Seconds
 from prandial.formats.cells import GRAMS, numbers
 from prandial.formats.glucose import unit_in
-from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, NO_TIME, OTHER_EVENTS, Harvest
 from prandial.formats.sheet import Header, Sheet, header_key
 from prandial.formats.table import Mask, Table
 from prandial.formats.times import Stamps
@@ -37,6 +37,9 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
     places = _places(header)
     table = sheet.table(header, places, loose=True)
     table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
+    is_logged = table.where("counter") | table.where("insulin") | table.where("carbs")
+    is_logged |= table.where("type", lambda cell: header_key(cell) in _READINGS)
+    table = harvest.without(table, is_logged & ~table.where("time"), NO_TIME, doubtful=True)
     table = harvest.without(table, ~table.where("time"), "personal details and alert settings")
 
     has_glucose = table.where("glucose")
@@ -44,8 +47,10 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
     is_reading = table.where("type", lambda cell: header_key(cell) in _READINGS)
     is_reading |= has_glucose & table.where("counter") & ~is_other
     is_entry = table.where("insulin") | table.where("carbs")
-    split = "shares its row with insulin or carbs, as when a decimal comma has no quotes"
+    split = "shares its row with another amount, as when a decimal comma has no quotes"
     table.refuse_any(is_reading & is_entry, "glucose", f"{split}. Export the file again")
+    both = table.where("insulin") & table.where("carbs")
+    table.refuse_any(both & table.where("kind"), "insulin", f"{split}. Export the file again")
     harvest.without(table, has_glucose & is_other, FINGERSTICKS)
     # In a copy that has lost the transmitter's time, these could be readings under a new label.
     unknown = has_glucose & ~is_reading & ~is_other

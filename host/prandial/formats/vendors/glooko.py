@@ -1,4 +1,4 @@
-"""Glooko's files, one for each kind of data. Each is known by its shape, in any language."""
+"""Glooko's files, one for each kind of data. Each is known by its name or its shape."""
 
 import re
 
@@ -13,22 +13,33 @@ from prandial.formats.vendors import insulin
 
 _DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}"
 _TITLE = re.compile(rf"[^:]+:.*[,;\t|].*: *{_DATE} *[-\u2013] *({_DATE})")
-_ENGLISH = {  # what tells a file that has lost its title
-    "cgmglucosevalue",
-    "manualreading",
-    "carbsinput",
-    "percentage",
-    "totalbolus",
-    "servingquantity",
+_FILE_NAME = re.compile(r"([a-z_]+)_data_\d+\.csv")
+_FILES = {
+    "cgm": "readings",
+    "bg": FINGERSTICKS,
+    "bolus": "boluses",
+    "basal": "basal",
+    "insulin": "daily insulin totals",
+    "food": "food",
+    "carbs": "carbs",
+    "cgm_carbs": "carbs",
+    "manual_insulin": "injections",
+    **dict.fromkeys(("alarms", "exercise", "medication", "notes"), OTHER_EVENTS),
 }
-_PLACES = {
-    "readings": {"time": 0, "glucose": 1, "device": 2},
-    "boluses": {"time": 0, "carbs": 3, "insulin": 5},
-    "basal": {"time": 0, "minutes": 2, "rate": 4},
-    "food": {"time": 0, "label": 1, "carbs": 2},
-    "carbs": {"time": 0, "carbs": 1},
-    "injections": {"time": 0, "insulin": 2, "kind": 3},
+_UNKNOWN = "rows of a Glooko file whose kind or layout is not known"
+# What tells a file that has lost its title.
+_ENGLISH = ("cgmglucosevalue", "manualreading", "carbsinput", "percentage", "totalbolus")
+# Each column's usual place, and its names where they are known.
+_GRAMS = "(carbs(input)?|kohlenhydrat(e|aufnahme))g"
+_COLUMNS = {
+    "readings": {"glucose": (1, ".*(mgdl|mmoll)"), "device": (2, ".*seri")},
+    "boluses": {"carbs": (3, _GRAMS), "insulin": (5, "insulindelivered|abgegebenesinsulin")},
+    "basal": {"minutes": (2, "duration|dauer"), "rate": (4, "rate$")},
+    "food": {"label": (1, "name$"), "carbs": (2, _GRAMS)},
+    "carbs": {"carbs": (1, _GRAMS)},
+    "injections": {"insulin": (2, "value$"), "kind": (3, "insulintyp")},
 }
+_WIDTHS = {"readings": 3, "boluses": 9, "basal": 7, "food": 8, "carbs": 2, "injections": 4}
 
 
 def read(sheet: Sheet, harvest: Harvest) -> bool:
@@ -41,13 +52,19 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
     )
     if not header:
         return False
-    kind = _kind(header)
-    table = sheet.table(
-        header, _PLACES.get(kind, {"time": 0}), loose=kind not in ("readings", "carbs")
-    )
-    if kind not in _PLACES:
-        harvest.without(table, np.ones(len(table), bool), kind)
+    named = _FILE_NAME.fullmatch(sheet.file_name.lower())
+    kind = _FILES.get(named[1], "") if named else ""
+    if not kind and header.matching(".*seri") is None:
+        return False  # anyone can write such a title
+    kind = kind or _kind(header)
+    if not (places := _places(header, kind)):
+        table, kind = (
+            sheet.table(header, {"time": 0}, loose=True),
+            _UNKNOWN if kind in _COLUMNS else kind,
+        )
+        harvest.without(table, np.ones(len(table), bool), kind, doubtful=kind == _UNKNOWN)
         return True
+    table = sheet.table(header, places, loose=kind not in ("readings", "carbs"))
     table = harvest.without(table, sheet.is_cut_short(header, table), CUT_SHORT, doubtful=True)
     at = harvest.steady(
         harvest.stamps(table, made_on=title[1] if title else ""), table.column("device")
@@ -55,7 +72,7 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
 
     grams = numbers(table, "carbs", GRAMS)
     if kind == "readings":
-        harvest.readings(table, at, unit_in(header.cells[1]))
+        harvest.readings(table, at, unit_in(header.cells[places["glucose"]]))
     elif kind == "boluses":
         harvest.add_meals(at[grams > 0], grams[grams > 0])
         harvest.add_boluses(at, numbers(table, "insulin", UNITS), grams)
@@ -70,25 +87,34 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
 
 
 def _is_english(header: Header) -> bool:
-    is_known = any(key.startswith(tuple(_ENGLISH)) for key in header.keys)
-    has_serial = "serialnumber" in header.keys or "servingquantity" in header.keys
-    return header.keys[:1] == ["timestamp"] and is_known and has_serial
+    is_known = any(key.startswith(_ENGLISH) for key in header.keys)
+    return is_known and {"timestamp", "serialnumber"} <= set(header.keys)
 
 
 def _kind(header: Header) -> str:
-    """One of _PLACES, or else why the file is left out."""
-    cells, keys, width = header.cells, header.keys, header.width
-    if unit_in(cells[1]):
-        return "readings" if width <= 3 else FINGERSTICKS
-    in_grams = [at for at, cell in enumerate(cells) if re.search(r"[(\[] *g *[)\]]", cell.lower())]
-    if width == 9 and 3 in in_grams:
+    """Of a file that has been renamed: one of _COLUMNS, or else why it is left out."""
+    cells, keys = header.cells, header.keys
+    if header.matching("carbsinput|kohlenhydrataufnahme") is not None:
         return "boluses"
-    if width == 7 and "min" in keys[2]:
+    if header.width >= 9 and unit_in(cells[2]):
+        return "boluses"
+    if units := [key for cell, key in zip(cells, keys, strict=True) if unit_in(cell)]:
+        is_sensed = header.width <= 3 or re.search("cgm|mcg|mgc|sensor", units[0])
+        return "readings" if is_sensed else FINGERSTICKS
+    if header.width >= 7 and "min" in keys[2]:
         return "basal"
-    if in_grams[:1] == [2]:
-        return "food"
-    if width == 2 and in_grams:
-        return "carbs"
-    if width == 4 and "insul" in keys[3]:
-        return "injections"
-    return "daily insulin totals" if width == 5 and "insul" in keys[2] else OTHER_EVENTS
+    return "daily insulin totals" if header.width == 5 and "insul" in keys[2] else _UNKNOWN
+
+
+def _places(header: Header, kind: str) -> dict[str, int]:
+    """By name, or failing that by place in a file of the usual width."""
+    if kind not in _COLUMNS:
+        return {}
+    places = header.places({name: pattern for name, (_, pattern) in _COLUMNS[kind].items()})
+    usual = {name: place for name, (place, _) in _COLUMNS[kind].items()}
+    if places.keys() | {"device"} != usual.keys() | {"device"}:
+        # Columns that were added after the serial number, which is last, move nothing.
+        if _WIDTHS[kind] not in (header.width, (header.matching(".*seri") or 0) + 1):
+            return {}
+        places = usual
+    return {"time": header.matching("timestamp|zeitstempel") or 0, **places}

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from prandial.errors import warn
 from prandial.formats.cells import GRAMS, UNITS, Quantity, numbers
 from prandial.formats.glucose import unit_in
 from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
@@ -21,6 +22,7 @@ _COLUMNS = {
     "serial": (-3, "serialnumber"),
     "scan": (1, "scanglucose"),
     "rapid": (3, "rapidactinginsulin"),
+    "unsized": (4, "nonnumericfood"),
     "carbs": (5, "carbohydratesgrams"),
     "servings": (6, "carbohydrates(servings|portions)"),
     "long": (8, "longactinginsulin"),
@@ -68,6 +70,10 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
     grams = _grams(entries, harvest)
     is_food = entries.where("type", _FOOD.__eq__)
     harvest.add_meals(at[is_food | (grams > 0)], grams[is_food | (grams > 0)])
+    if len(entries) and not {"carbs", "rapid"} <= entries.cells.keys():
+        warn(f"{table.path}: a column of carbs or insulin is missing, so those have no amounts")
+    split = "has a mark for food beside it, as when a decimal comma has no quotes"
+    entries.refuse_any(~is_food & entries.where("rapid") & entries.where("unsized"), "rapid", split)
     rapid, long = _rapid(entries), numbers(entries, "long", UNITS)
     harvest.add_boluses(at, rapid, grams)
     harvest.add_injections(at, long)
@@ -87,7 +93,11 @@ def _places(sheet: Sheet, header: Header) -> dict[str, int]:
     if len(row) <= first or not (is_dated(row[first - 2]) and row[first - 1][:1].isdigit()):
         return {}
     steps = _DESKTOP if first == 3 else {name: step for name, (step, _) in _COLUMNS.items()}
-    return header.counted_from(first, steps)
+    places = header.counted_from(first, steps)
+    if header.matching(".*(gram|грам|克|グラム)") not in (None, places["carbs"]):
+        # A column has been added or removed, so only the readings can be placed.
+        return {name: place for name, place in places.items() if place <= first + 1}
+    return places
 
 
 def _made_on(sheet: Sheet, header: Header) -> str:

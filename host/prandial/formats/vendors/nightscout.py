@@ -8,11 +8,11 @@ from prandial.formats.cells import GRAMS, MINUTES, RATE, UNITS
 from prandial.formats.glucose import LIMITS_MGDL, MGDL_PER_MMOL, MMOL, likely_unit
 from prandial.formats.harvest import FINGERSTICKS, OTHER_EVENTS, Harvest
 from prandial.formats.sheet import Sheet
-from prandial.formats.vendors.records import Record, amounts, number, records_in, timed
+from prandial.formats.vendors.records import Record, amounts, number, records_in, timed, word
 
-_ENTRY_KEYS, _TREATMENT_KEYS = {"sgv", "mbg", "slope"}, {"eventType", "created_at"}
+_ENTRY_KEYS = {"sgv", "mbg", "slope"}
 _LOW_CODE = 39  # and anything below it is a status code
-_BASAL_EVENTS = ("Temp Basal", "Suspend Pump", "Resume Pump")
+_BASAL_EVENTS = ("tempbasal", "suspendpump", "resumepump")
 
 
 def read(sheet: Sheet, harvest: Harvest) -> bool:
@@ -23,10 +23,10 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
     harvest.leave("deleted records", len(records) - len(valid))
     readings, treatments = [], []
     for record in valid:
-        if record.get("type") in ("mbg", "cal") or record.get("eventType") == "BG Check":
+        if word(record, "type") in ("mbg", "cal") or word(record, "eventType") == "bgcheck":
             harvest.leave(FINGERSTICKS, 1)
             treatments += [record] * bool(record.get("carbs") or record.get("insulin"))
-        elif "sgv" in record and record.get("type", "sgv") == "sgv":
+        elif "sgv" in record and word(record, "type") in ("sgv", ""):
             readings.append(record)
         else:
             treatments.append(record)
@@ -64,12 +64,12 @@ def _treatments(harvest: Harvest, records: list[Record]) -> None:
     wanted = [
         record
         for record in records
-        if record.get("eventType") in _BASAL_EVENTS
+        if word(record, "eventType") in _BASAL_EVENTS
         or any(record.get(key) not in (None, "") for key in ("carbs", "insulin"))
     ]
     harvest.leave(OTHER_EVENTS, len(records) - len(wanted))
     records, at = timed(harvest, wanted, "created_at", "date", "mills", "timestamp")
-    is_basal = np.array([record.get("eventType") in _BASAL_EVENTS for record in records], bool)
+    is_basal = np.array([word(record, "eventType") in _BASAL_EVENTS for record in records], bool)
     grams = amounts(harvest, [record.get("carbs") for record in records], GRAMS)
     units = amounts(harvest, [record.get("insulin") for record in records], UNITS)
     harvest.add_meals(at[~np.isnan(grams)], grams[~np.isnan(grams)])
@@ -84,10 +84,10 @@ def _treatments(harvest: Harvest, records: list[Record]) -> None:
 
 def _minutes(record: Record) -> object:
     """A suspension with no length lasts until the next change. Any other such record is an end."""
-    return record.get("duration") or (None if record["eventType"] == "Suspend Pump" else 0)
+    return record.get("duration") or (None if word(record, "eventType") == "suspendpump" else 0)
 
 
 def _rate(record: Record) -> object:
-    if record["eventType"] == "Suspend Pump" or number(record.get("percent")) == -100:
+    if word(record, "eventType") == "suspendpump" or number(record.get("percent")) == -100:
         return 0
     return next((record[key] for key in ("absolute", "rate") if record.get(key) is not None), None)

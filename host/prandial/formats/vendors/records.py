@@ -17,7 +17,7 @@ from prandial.formats import limits
 from prandial.formats.cells import Quantity
 from prandial.formats.dates import FIRST_YEAR, LAST_YEAR
 from prandial.formats.harvest import Harvest
-from prandial.formats.sheet import Sheet
+from prandial.formats.sheet import Sheet, header_key
 from prandial.formats.text import refusal
 from prandial.trace import Floats
 
@@ -28,6 +28,9 @@ _FIRST_S, _END_S = (
     datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (FIRST_YEAR, LAST_YEAR + 1)
 )
 _DEEP = re.compile(rf'(?:\s*(?:\[|\{{\s*"[^"]{{0,99}}"\s*:)){{{limits.MOST_NESTING + 1}}}')
+
+
+_key = lru_cache(maxsize=256)(header_key)
 
 
 def is_json(sheet: Sheet) -> bool:
@@ -110,6 +113,11 @@ def amounts(harvest: Harvest, values: Sequence[Any], quantity: Quantity) -> Floa
     wrong = is_given & ~((found >= quantity.least) & (found <= quantity.most))
     harvest.leave(f"amounts that are not {quantity.span}", int(wrong.sum()), doubtful=True)
     return np.where(wrong, np.nan, found)
+
+
+def word(record: Record, key: str) -> str:
+    """A keyword, whatever its case and spacing."""
+    return _key(value) if type(value := record.get(key)) is str else ""
 
 
 def inside(record: Any, *keys: str) -> Any:

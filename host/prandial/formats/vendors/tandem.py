@@ -62,7 +62,8 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
 def _is_header(header: Header) -> bool:
     places = header.places(_COLUMNS).keys()
     is_timed = "time" in places or "completed" in places
-    is_tandems = header.keys[:1] in (["type"], ["devicetype"]) or "insulin" in places
+    is_tandems = "insulin" in places or "devicetype" in header.keys
+    is_tandems |= "type" in header.keys and bool(places & {"on board", "rate"})
     return is_timed and is_tandems
 
 

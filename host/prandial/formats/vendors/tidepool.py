@@ -11,7 +11,15 @@ from prandial.formats.basal import UNKNOWN, overlaid
 from prandial.formats.cells import GRAMS, RATE, UNITS, Quantity
 from prandial.formats.harvest import FINGERSTICKS, OTHER_EVENTS, UNKNOWN_INSULIN, Harvest
 from prandial.formats.sheet import Sheet
-from prandial.formats.vendors.records import Record, amounts, inside, number, records_in, timed
+from prandial.formats.vendors.records import (
+    Record,
+    amounts,
+    inside,
+    number,
+    records_in,
+    timed,
+    word,
+)
 from prandial.trace import Floats
 
 _TYPES = ("cbg", "bolus", "wizard", "food", "basal", "insulin")
@@ -26,7 +34,7 @@ def read(sheet: Sheet, harvest: Harvest) -> bool:
         return False
     by_type: dict[str, list[Record]] = defaultdict(list)
     for record in records:
-        kind = record.get("type")
+        kind = word(record, "type")
         if kind in _TYPES:
             by_type[kind].append(record)
         else:

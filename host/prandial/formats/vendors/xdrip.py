@@ -7,9 +7,9 @@ import numpy as np
 
 from prandial.formats.cells import GRAMS, UNITS, numbers
 from prandial.formats.glucose import MGDL
-from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, OTHER_EVENTS, Harvest
+from prandial.formats.harvest import CUT_SHORT, FINGERSTICKS, NO_TIME, OTHER_EVENTS, Harvest
 from prandial.formats.sheet import Header, Sheet
-from prandial.formats.times import is_date, with_date
+from prandial.formats.times import is_date, is_time_of_day, with_date
 
 _COLUMNS = {
     "time": "time$",
@@ -54,6 +54,8 @@ def _without_remarks(sheet: Sheet, header: Header, harvest: Harvest) -> Sheet:
             lines.append(";".join([*cells[:kept], ""] if len(cells) > kept else cells))
             continue
         lines.append("")
-        if line.strip('; "'):
+        if len(cells) > kept and is_time_of_day(cells[1].strip(' "')):
+            harvest.leave(NO_TIME, 1, f"line {len(lines)}", doubtful=True)
+        elif line.strip('; "'):
             harvest.leave("lines that continue a remark", 1, f"line {len(lines)}")
     return replace(sheet, text="\n".join(lines))
