@@ -72,8 +72,8 @@ def find(sheet: Sheet, given: Mapping[str, str]) -> tuple[Header, dict[str, int]
             break
         places = usual_places(header, given)
         if places.keys() >= given.keys() and _is_enough(places):
-            row = sheet.first_row(header)
-            if len(row) == len(header.cells) + 1 and row[0].isdecimal() and row[-1]:
+            cells = sheet.first_row(header)
+            if len(cells) == len(header.cells) + 1 and cells[0].isdecimal() and cells[-1]:
                 header = Header(header.index, header.separator, ["", *header.cells])
                 places = usual_places(header, given)  # R leaves its row names without a header
             for role in places.keys() & {"glucose", "carbs", "id"} - given.keys():

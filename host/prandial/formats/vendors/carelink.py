@@ -142,7 +142,7 @@ def _basal(harvest: Harvest, table: Table, at: Seconds) -> None:
     temps = table.rows(is_temp)
     spans = pd.to_timedelta(pd.Series(temps.column("temp duration"), dtype=object), errors="coerce")
     share = numbers(temps, "temp", _PERCENT) / 100
-    seconds = spans.dt.total_seconds().fillna(0).to_numpy(float)
+    seconds = np.asarray(spans.dt.total_seconds().fillna(0), np.float64)
     harvest.add_basal(overlaid(scheduled, at[is_temp], seconds, share.astype(float), share=True))
 
 
