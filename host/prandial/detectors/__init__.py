@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prandial.clock import DAY_S, seconds
-from prandial.detectors.interface import Lesson, Method, Request
+from prandial.detectors.interface import Meals, Method, Request, lesson_from
 from prandial.errors import InputError, UnfitDataError
+from prandial.evidence import Explained, explained
 from prandial.recording import Recording
 
 # Each module holds a `METHOD`, and is imported only when it is asked for.
 METHODS = {
     "dtw": "prandial.detectors.dtw",
     "grid": "prandial.detectors.grid",
+    "heuristic": "prandial.detectors.heuristic",
+    "patterns": "prandial.detectors.patterns",
     "std-window": "prandial.detectors.std_window",
 }
 DEFAULT_METHOD = "dtw"
@@ -27,26 +29,8 @@ def method_named(name: str) -> Method:
     return method
 
 
-def lesson_from(recording: Recording, days: int | None = None) -> Lesson:
-    """The glucose and diary of a recording's first days, or of all of it."""
-    trace, meals = recording.trace, seconds(recording.meals["time"])
-    end = np.inf if days is None or not len(trace) else trace.seconds[0] + days * DAY_S
-    carbs = recording.meals["carbs_g"].to_numpy(np.float64)
-    return Lesson(trace[trace.seconds < end], meals[meals < end], carbs[meals < end])
-
-
-def detect(
-    recording: Recording,
-    method: str = DEFAULT_METHOD,
-    *,
-    settings: str | None = None,
-    learn_days: int | None = None,
-    model: str | Path | None = None,
-) -> pd.DataFrame:
-    """Find meals: `participant, time, detected_at, method, score, carbs_g`, in time order.
-
-    The diary is read only with `learn_days`, and then only its first days.
-    """
+def checked_settings(method: str, settings: str | None, *, taught: bool = False) -> str:
+    """The settings' name. `taught` says that the method is to be given a lesson or a model."""
     chosen = method_named(method)
     settings = settings or next(iter(chosen.settings))
     if settings not in chosen.settings:
@@ -54,17 +38,60 @@ def detect(
             f"{method} has no settings named {settings!r}: "
             f"choose one of {', '.join(chosen.settings)}"
         )
-    if not chosen.learns and (learn_days is not None or model is not None):
+    if taught and not chosen.learner:
         raise InputError(f"{method} learns nothing: leave out --learn-days and --model")
+    return settings
+
+
+def detect(
+    recording: Recording,
+    method: str = DEFAULT_METHOD,
+    *,
+    settings: str | None = None,
+    learn_days: float | None = None,
+    model: str | Path | None = None,
+) -> pd.DataFrame:
+    """Find meals: `participant, time, detected_at, method, score, carbs_g`, in time order.
+
+    The diary is read only with `learn_days`, and then only its first days.
+    """
+    return _table(recording, method, find(recording, method, settings, learn_days, model))
+
+
+def explain(
+    recording: Recording,
+    method: str = DEFAULT_METHOD,
+    *,
+    settings: str | None = None,
+    learn_days: float | None = None,
+    model: str | Path | None = None,
+) -> Explained:
+    """The table of `detect`, with the method's evidence for it."""
+    found = find(recording, method, settings, learn_days, model)
+    return explained(recording, _table(recording, method, found), found.evidence)
+
+
+def find(
+    recording: Recording,
+    method: str,
+    settings: str | None = None,
+    learn_days: float | None = None,
+    model: str | Path | None = None,
+) -> Meals:
+    taught = learn_days is not None or model is not None
+    settings = checked_settings(method, settings, taught=taught)
     lesson = None if learn_days is None else lesson_from(recording, learn_days)
     if lesson and not len(lesson.meal_seconds):
         raise UnfitDataError(
-            f"{recording.participant}: the diary has no meal in the first {learn_days} days to "
-            "learn from. Raise --learn-days, or leave it out"
+            f"{recording.participant}: the diary has no meal in the first {learn_days:.3g} days "
+            "to learn from. Raise --learn-days, or leave it out"
         )
     path = None if model is None else Path(model)
-    found = chosen.find(Request(recording.participant, recording.trace, settings, lesson, path))
+    request = Request(recording.participant, recording.trace, settings, lesson, path)
+    return method_named(method).find(request)
 
+
+def _table(recording: Recording, method: str, found: Meals) -> pd.DataFrame:
     clock = recording.clock
     table = pd.DataFrame({"participant": recording.participant, "time": clock.times(found.time)})
     if found.detected_at is None:

@@ -1,10 +1,14 @@
 """What every detector takes and returns."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from prandial.clock import Seconds
+import numpy as np
+
+from prandial.clock import DAY_S, Seconds, seconds
+from prandial.evidence import Evidence
+from prandial.recording import Recording
 from prandial.trace import Floats, Trace
 
 
@@ -36,10 +40,28 @@ class Meals:
     detected_at: Seconds | None = None
     score: Floats | None = None  # higher is surer
     carbs_g: Floats | None = None
+    evidence: Evidence = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Learner:
+    """How a method comes by its model. `train` gives the text of a model file."""
+
+    train: Callable[[Iterable[Recording]], str]
+    shipped: Path
 
 
 @dataclass(frozen=True)
 class Method:
     find: Callable[[Request], Meals]
     settings: Mapping[str, str]  # name: what it means; the first is the default
-    learns: bool = False  # whether it takes a lesson or a model
+    learner: Learner | None = None  # with one, it takes a lesson or a model
+    live: tuple[str, ...] = ()  # the settings with which it alerts as the readings come
+
+
+def lesson_from(recording: Recording, days: float | None = None) -> Lesson:
+    """The glucose and diary of a recording's first days, or of all of it."""
+    trace, meals = recording.trace, seconds(recording.meals["time"])
+    end = np.inf if days is None or not len(trace) else trace.seconds[0] + days * DAY_S
+    carbs = recording.meals["carbs_g"].to_numpy(np.float64)
+    return Lesson(trace[trace.seconds < end], meals[meals < end], carbs[meals < end])

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from prandial.detectors import lesson_from
 from prandial.detectors.dtw.learning import RISE_MGDL, examples_from, templates_from
 from prandial.detectors.dtw.model import SHIPPED, model_text, read_model
 from prandial.detectors.dtw.phases import PHASES, Templates
 from prandial.detectors.dtw.search import Matcher, search
-from prandial.detectors.interface import Meals, Method, Request
+from prandial.detectors.interface import Learner, Meals, Method, Request, lesson_from
 from prandial.errors import UnfitDataError, warn
+from prandial.models import marks_of, open_model
 from prandial.recording import Recording
 
 _LEAST_RISE_MGDL = {"mejia-gamarra": 0.0, "rising": RISE_MGDL}
@@ -30,7 +30,8 @@ def find(request: Request) -> Meals:
 
 def train(recordings: Iterable[Recording]) -> str:
     """The text of a model file, with templates from these recordings' diaries."""
-    examples = examples_from(map(lesson_from, recordings))
+    lessons = [lesson_from(recording) for recording in recordings]
+    examples, seen = examples_from(lessons), [marks_of(lesson.trace) for lesson in lessons]
     templates = templates_from(examples)
     if not templates:
         raise UnfitDataError(
@@ -41,7 +42,8 @@ def train(recordings: Iterable[Recording]) -> str:
     if missing := _missing(templates):
         warn(f"too few clear meals for {missing}, so the shipped template stands in")
         templates = read_model(SHIPPED) | templates
-    return model_text(templates, counts)
+        seen.append(open_model(SHIPPED, "dtw").marks())
+    return model_text(templates, counts, seen)
 
 
 def _missing(templates: Templates) -> str:
@@ -54,5 +56,5 @@ METHOD = Method(
         "mejia-gamarra": "the paper's windows and thresholds, on shape alone",
         "rising": "the same, where glucose also rises 20 mg/dL in the window's first hour",
     },
-    learns=True,
+    Learner(train, SHIPPED),
 )
