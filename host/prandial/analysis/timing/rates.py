@@ -1,11 +1,12 @@
 """The named sets of rates, and the model file that holds fitted ones."""
 
-import json
 from pathlib import Path
 
+from prandial import models
 from prandial.analysis.timing.bank import Tuning
 from prandial.analysis.timing.sogmm import Rates
 from prandial.errors import InputError
+from prandial.models import Marks, ModelFile
 
 PUBLISHED = Tuning(Rates(k_abs=0.01193, k_sc=0.09088, k_tau=0.0893, k_cl=0.16), 200_000.0)
 SHIPPED = Path(__file__).with_name("fitted.json")
@@ -21,7 +22,6 @@ _FIXED = {
 }
 
 _KIND, _FORMAT = "timing", 1
-_REMEDY = "Make one with `prandial train`"
 
 
 def tuning_for(settings: str | None, model: str | Path | None) -> Tuning:
@@ -34,45 +34,32 @@ def tuning_for(settings: str | None, model: str | Path | None) -> Tuning:
     return _FIXED[settings]
 
 
-def model_text(tuning: Tuning, *, participants: int, meals: int) -> str:
-    model = {
-        "kind": _KIND,
-        "format": _FORMAT,
+def uses_model(settings: str) -> bool:
+    """Whether these settings take anything from a model file, and so from its training data."""
+    return settings not in _FIXED
+
+
+def model_text(tuning: Tuning, seen: list[Marks], *, meals: int) -> str:
+    """`seen` has an entry for each participant."""
+    body = {
         "rates_per_minute": {name: round(k, 8) for name, k in tuning.rates._asdict().items()},
         "process_variance": tuning.process_variance,
-        "trained_on": {"participants": participants, "meals": meals},
+        "trained_on": {"participants": len(seen), "meals": meals},
     }
-    return json.dumps(model, indent=2) + "\n"
+    return models.model_text(_KIND, _FORMAT, body, seen)
 
 
 def _read(path: Path) -> Tuning:
-    try:
-        model = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read the model {path}: {error.strerror}. {_REMEDY}") from None
-    except ValueError:
-        raise InputError(f"{path} is not a timing model: it is not JSON. {_REMEDY}") from None
-    kind = model.get("kind") if isinstance(model, dict) else None
-    if kind != _KIND:
-        found = f"its kind is {kind!r}" if kind else "it names no kind"
-        raise InputError(f"{path} is not a timing model: {found}. {_REMEDY}")
-    if model.get("format") != _FORMAT:
-        raise InputError(
-            f"{path} has format {model.get('format')!r}, and this Prandial reads format {_FORMAT}. "
-            "Upgrade Prandial, or train the model again"
-        )
-    rates = model.get("rates_per_minute")
+    file = models.open_model(path, _KIND, _FORMAT)
+    rates = file.content.get("rates_per_minute")
     return Tuning(
-        Rates(*(_number(path, rates, name, 1e-4, 10) for name in Rates._fields)),
-        _number(path, model, "process_variance", 1, 1e9),
+        Rates(*(_number(file, rates, name, 1e-4, 10) for name in Rates._fields)),
+        _number(file, file.content, "process_variance", 1, 1e9),
     )
 
 
-def _number(path: Path, table: object, name: str, least: float, most: float) -> float:
+def _number(file: ModelFile, table: object, name: str, least: float, most: float) -> float:
     value = table.get(name) if isinstance(table, dict) else None
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
-        raise InputError(
-            f"{path} is damaged: {name} must be a number from {least:g} to {most:g}. "
-            "Train the model again"
-        )
+        raise file.damaged(f"{name} must be a number from {least:g} to {most:g}")
     return float(value)

@@ -1,17 +1,19 @@
 """Corbett's grid search: the rates and noise that bring the estimates nearest to the diaries."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prandial.analysis.timing.bank import OFFSETS_MIN, Bank, Tuning, Windows
+from prandial.analysis.timing.bank import Bank, Tuning, Windows
 from prandial.analysis.timing.inputs import inputs_of
+from prandial.analysis.timing.pairing import pair
 from prandial.analysis.timing.rates import PUBLISHED, model_text
 from prandial.analysis.timing.sogmm import Person, Rates
-from prandial.clock import Seconds, seconds
+from prandial.clock import seconds
 from prandial.errors import UnfitDataError, warn
+from prandial.models import Marks, marks_of
+from prandial.progress import Progress
 from prandial.recording import Recording
 from prandial.trace import Floats
 
@@ -25,8 +27,6 @@ _AXES = (
 )
 _MEALS_AT_ONCE = 16  # bounds memory
 
-Progress = Callable[[int, int], None]
-
 
 @dataclass(frozen=True, eq=False)
 class Examples:
@@ -35,6 +35,7 @@ class Examples:
     person: Person
     windows: Windows
     offsets_min: Floats  # the diary's time minus the bolus's
+    marks: Marks
 
 
 def train(recordings: Iterable[Recording], progress: Progress | None = None) -> str:
@@ -47,7 +48,7 @@ def train(recordings: Iterable[Recording], progress: Progress | None = None) -> 
             "copied from the pump, the fitted rates will hide late boluses"
         )
     tuning = best_tuning(grid_errors(cohort, progress).sum(axis=0))
-    return model_text(tuning, participants=len(cohort), meals=len(offsets))
+    return model_text(tuning, [one.marks for one in cohort], meals=len(offsets))
 
 
 def cohort_examples(recordings: Iterable[Recording]) -> list[Examples]:
@@ -68,7 +69,7 @@ def cohort_examples(recordings: Iterable[Recording]) -> list[Examples]:
 def examples_of(recording: Recording) -> Examples:
     inputs = inputs_of(recording)
     bolus_s = np.array([meal.bolus_s for meal in inputs.meals], np.int64)
-    paired, offsets = _pair(bolus_s, seconds(recording.meals["time"]))
+    paired, offsets = pair(bolus_s, seconds(recording.meals["time"]))
     if not len(paired):
         raise UnfitDataError(
             f"{recording.participant} has no diary meal within an hour of a bolus that can be timed"
@@ -78,7 +79,7 @@ def examples_of(recording: Recording) -> Examples:
             f"{recording.participant}: {unpaired} of {len(bolus_s)} bolused meals have no diary "
             "meal of their own within an hour, and are not trained on"
         )
-    return Examples(inputs.person, inputs.windows[paired], offsets)
+    return Examples(inputs.person, inputs.windows[paired], offsets, marks_of(recording.trace))
 
 
 def grid_errors(cohort: list[Examples], progress: Progress | None = None) -> Floats:
@@ -102,18 +103,3 @@ def best_tuning(errors: Floats) -> Tuning:
     best = np.unravel_index(errors.argmin(), errors.shape)
     *rates, noise = (float(axis[index]) for axis, index in zip(_AXES, best, strict=True))
     return Tuning(Rates(*rates), noise)
-
-
-def _pair(bolus_s: Seconds, diary_s: Seconds) -> tuple[NDArray[np.intp], Floats]:
-    """The boluses that are each other's nearest with a diary meal in reach, and the offsets."""
-    if not len(bolus_s) or not len(diary_s):
-        return np.zeros(0, np.intp), np.zeros(0)
-    nearest = diary_s[_nearest(diary_s, bolus_s)]
-    offsets = (nearest - bolus_s) / 60
-    mutual = _nearest(bolus_s, nearest) == np.arange(len(bolus_s))
-    paired = np.flatnonzero(mutual & (np.abs(offsets) <= OFFSETS_MIN[-1]))
-    return paired, offsets[paired]
-
-
-def _nearest(among: Seconds, to: Seconds) -> NDArray[np.intp]:
-    return np.searchsorted((among[:-1] + among[1:]) / 2, to)
