@@ -1,0 +1,40 @@
+"""The model file: three patterns and one classifier, as JSON."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from prandial import models
+from prandial.detectors.patterns.classifiers import written
+from prandial.detectors.patterns.learning import Learned
+from prandial.detectors.patterns.responses import FLAT, PATTERNS, POINTS
+from prandial.detectors.patterns.search import Model
+from prandial.detectors.patterns.stored import MalformedError, classifier_from, numbers
+
+SHIPPED = Path(__file__).with_name("population.json")
+
+_KIND, _FORMAT = "patterns", 1
+
+
+def model_text(learned: Learned, seen: Iterable[models.Marks]) -> str:
+    body = {
+        "chosen": learned.chosen,
+        "validation": {
+            name: {**counts._asdict(), "f2": round(counts.f_score(2), 4)}
+            for name, counts in learned.counts.items()
+        },
+        "patterns": learned.patterns.tolist(),
+        "classifier": written(learned.chosen, learned.estimators[learned.chosen]),
+    }
+    return models.model_text(_KIND, _FORMAT, body, seen)
+
+
+def read_model(path: Path) -> Model:
+    model = models.open_model(path, _KIND, _FORMAT)
+    try:
+        patterns = numbers(model.content, "patterns", PATTERNS, POINTS)
+        classifier = classifier_from(model.content.get("classifier"))
+    except MalformedError as fault:
+        raise model.damaged(str(fault)) from None
+    if patterns.std(axis=1).min() <= FLAT:
+        raise model.damaged("one of `patterns` is flat")
+    return Model(patterns, classifier)
