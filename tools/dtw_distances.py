@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from prandial.detectors.dtw.model import SHIPPED, read_model
 from prandial.detectors.dtw.phases import PHASES, STEP_MIN, Phase, phase_numbers
-from prandial.detectors.dtw.smoothing import scaled, smoothed, usable_stretches
+from prandial.detectors.smoothing import scaled, smoothed, usable_stretches
 from prandial.errors import PrandialError
 from prandial.formats.folder import read_cohort
 from prandial.trace import Floats, Trace

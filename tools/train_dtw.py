@@ -3,13 +3,11 @@
 import argparse
 from pathlib import Path
 
+from cohorts import TRAINING
 from prandial.detectors.dtw import train
 from prandial.detectors.dtw.model import SHIPPED
 from prandial.errors import PrandialError
 from prandial.formats.folder import read_cohort
-
-# Never `cgmacros`: its licence is non-commercial.
-TRAINING_COHORTS = ("bigideas", "shanghai", "t1d_uom", "azt1d", "hupa_ucm")
 
 
 def main() -> None:
@@ -19,7 +17,7 @@ def main() -> None:
     arguments = parser.parse_args()
     real = arguments.data / "real"
     try:
-        text = train(one for name in TRAINING_COHORTS for one in read_cohort(real / name))
+        text = train(one for name in TRAINING for one in read_cohort(real / name))
     except PrandialError as error:
         raise SystemExit(str(error)) from None
     arguments.out.write_text(text, encoding="utf-8")

@@ -4,8 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from prandial.analysis.timing import meal_times
-    from prandial.detectors import detect
+    from prandial.analysis.availability import availability, daily_availability
+    from prandial.analysis.evaluation import evaluate
+    from prandial.analysis.routine import meal_routine
+    from prandial.analysis.timing import bolus_habits, explain_times, meal_times
+    from prandial.detectors import detect, explain
     from prandial.errors import PrandialError, PrandialWarning
     from prandial.inputs import read, read_all
     from prandial.recording import Profile, Recording
@@ -17,7 +20,14 @@ __all__ = [
     "Profile",
     "Recording",
     "Study",
+    "availability",
+    "bolus_habits",
+    "daily_availability",
     "detect",
+    "evaluate",
+    "explain",
+    "explain_times",
+    "meal_routine",
     "meal_times",
     "read",
     "read_all",
@@ -30,7 +40,14 @@ _HOMES = {
     "Profile": "recording",
     "Recording": "recording",
     "Study": "study",
+    "availability": "analysis.availability",
+    "bolus_habits": "analysis.timing",
+    "daily_availability": "analysis.availability",
     "detect": "detectors",
+    "evaluate": "analysis.evaluation",
+    "explain": "detectors",
+    "explain_times": "analysis.timing",
+    "meal_routine": "analysis.routine",
     "meal_times": "analysis.timing",
     "read": "inputs",
     "read_all": "inputs",

@@ -3,14 +3,16 @@
 import os
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Unpack
 
+from prandial.cohort import Member, members_of
 from prandial.errors import InputError, warn
 from prandial.formats.containers import is_unzipped_export
 from prandial.formats.export_file import Export, read_export
-from prandial.formats.folder import is_participant, participant_folders, read_cohort
+from prandial.formats.folder import folders_in, is_participant, read_participant
 from prandial.formats.options import Keywords, Options
 from prandial.recording import Recording
 from prandial.study.database import FILE_NAME
@@ -43,20 +45,30 @@ def is_export(path: Path) -> bool:
 
 def recordings_in(path: Path, options: Options) -> Iterator[Recording]:
     """A folder's and a study's are read as they are reached, so that only one is in memory."""
+    return (member.load() for member in members_in(path, options))
+
+
+def members_in(path: Path, options: Options) -> list[Member]:
     who = options.participant
     if is_export(path):
         export = chosen_export(path, options)
         warn_of_doubts(path, export)
-        return iter(export.recordings)
+        return members_of(export.recordings)
     if is_study(path) or path.name == FILE_NAME:
-        return Study(path).recordings() if who is None else iter([Study(path).recording(who)])
-    if who is None or is_participant(path):
-        found = read_cohort(path, options)
-        return found if who is None else (replace(one, participant=who) for one in found)
-    named = [folder for folder in participant_folders(path) if folder.name == who]
-    if not named:
-        raise InputError(f"{path} has no participant {who!r}")
-    return read_cohort(named[0], options)
+        study = Study(path)
+        names = study.participants() if who is None else [who]
+        return [Member(name, partial(study.recording, name)) for name in names]
+    folders = {Path(os.path.abspath(folder)).name: folder for folder in folders_in(path)}
+    if who is not None:
+        if not is_participant(path) and who not in folders:
+            raise InputError(f"{path} has no participant {who!r}")
+        folders = {who: path if is_participant(path) else folders[who]}
+    return [Member(name, partial(_read_as, name, one, options)) for name, one in folders.items()]
+
+
+def _read_as(participant: str, folder: Path, options: Options) -> Recording:
+    found = read_participant(folder, options)
+    return found if found.participant == participant else replace(found, participant=participant)
 
 
 def warn_of_doubts(path: Path, export: Export) -> None:

@@ -80,7 +80,7 @@ def share_identical(recordings, settings):
         trace = recording.trace.thinned()
         minutes = ((trace.seconds - trace.seconds[0]) / 60).tolist()
         expected = set(trace.seconds[oracles.grid(minutes, trace.mgdl, **ORACLES[settings])])
-        found = set(stream(Grid(Grid.SETTINGS[settings]), recording.trace).time)
+        found = set(stream(Grid(Grid.SETTINGS[settings]), recording.trace).events)
         same, either = same + len(found & expected), either + len(found | expected)
     assert either > 50
     return same / either

@@ -8,6 +8,7 @@ import pytest
 from prandial import detect, read
 from prandial.bundled import board_config
 from prandial.clock import seconds
+from prandial.cohort import members_of
 from prandial.formats.folder import write_participant
 from prandial.progress import no_progress
 from prandial.report import write_report
@@ -153,7 +154,7 @@ async def test_the_wearers_answers_reach_the_study_and_its_export(bench):
     asked = (seconds(answers["time"]) - answers["alert_age_s"]).dropna()
     assert asked.tolist() == seconds(recording.alerts["time"]).tolist()
     assert read(write_participant(recording, bench.folder)).answers.equals(answers)
-    page = write_report([recording], bench.folder).with_name("participant-p.html")
+    page = write_report(members_of([recording]), bench.folder).with_name("participant-p.html")
     assert page.read_text(encoding="utf-8").count(" button: marked") == 3
 
 

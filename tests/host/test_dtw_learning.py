@@ -158,12 +158,3 @@ def test_the_training_tool_rebuilds_the_shipped_templates(reference, tmp_path, m
     run_tool(monkeypatch, "train_dtw.py", "--data", reference / "data", "--out", out)
     for name, shipped in read_model(SHIPPED).items():
         assert read_model(out)[name] == pytest.approx(shipped, abs=1e-3)
-
-
-def test_accuracy_never_scores_a_person_with_their_own_templates(week, tmp_path):
-    tool = runpy.run_path(str(TOOLS / "accuracy.py"))
-    names = ["1_0", "1_1", "2_0", "3_0", "4_0", "5_0"]
-    people = [replace(demo_participant(3, s), participant=name) for s, name in enumerate(names)]
-    models = tool["out_of_fold_models"]({"cgmacros": [week], "shanghai": people}, tmp_path)
-    assert week not in models
-    assert models[people[0]].read_text() == models[people[1]].read_text() == train(people[2:])

@@ -3,12 +3,14 @@
 import re
 import weakref
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 
 import pandas as pd
 import pytest
 
 from prandial.analysis.timing import meal_times
+from prandial.cohort import Member, members_of
 from prandial.detectors import detect
 from prandial.errors import InputError
 from prandial.recording import Profile, Recording
@@ -147,7 +149,7 @@ def test_every_id_gets_its_own_page_inside_the_folder(tmp_path):
 
 def test_a_repeated_id_is_refused(tmp_path):
     with pytest.raises(InputError, match="two participants have the ID 'a'"):
-        write_report([Recording("a", flat())] * 2, tmp_path)
+        write_report(members_of([Recording("a", flat())] * 2), tmp_path)
 
 
 def test_writing_again_replaces_pages_and_keeps_other_files(tmp_path):
@@ -174,13 +176,14 @@ def test_one_participant_is_held_at_a_time(tmp_path):
         alive.add(recording)
         return recording
 
-    assert write_report(map(read, "abc"), tmp_path, done.append) == tmp_path / "index.html"
-    assert done == ["a", "b", "c"]
+    members = [Member(who, partial(read, who)) for who in "abc"]
+    index = write_report(members, tmp_path, 1, lambda *counts: done.append(counts))
+    assert (index, done) == (tmp_path / "index.html", [(0, 3), (1, 3), (2, 3), (3, 3)])
 
 
 def test_a_page_grows_linearly_and_a_year_fits_in_5_mb(tmp_path):
     def size(days):
-        write_report([demo_participant(days)], tmp_path)
+        write_report(members_of([demo_participant(days)]), tmp_path)
         return (tmp_path / "participant-simulated-01.html").stat().st_size
 
     short, middle, long = size(8), size(20), size(32)

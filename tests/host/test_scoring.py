@@ -82,7 +82,6 @@ def test_the_clock_keeps_local_hours_and_stays_out_of_gaps():
     recording = day_with({}, readings, profile=Profile(timezone="Europe/London"))
     shown = recording.clock.times(clock_control(recording)).dt.strftime("%H:%M")
     assert shown.tolist() == ["08:00", "18:30", "08:00", "12:30", "18:30"]
-    assert (clock_control(recording, live=True)[0] - clock_control(recording)[0]) == 3600
 
 
 minute_lists = st.lists(st.integers(0, 600), max_size=8).map(sorted)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from prandial.cohort import members_of
 from prandial.detectors import detect
 from prandial.report import write_report
 from prandial.simulation.demo import demo_participant
@@ -76,7 +77,7 @@ def parse(path):
 
 def report(folder, *recordings):
     """The cohort page, then each page that it links to."""
-    index = parse(write_report(recordings, folder))
+    index = parse(write_report(members_of(recordings), folder))
     links = [person.one("h2").one("a") for person in index.all(kind="person")]
     return index, *(parse(folder / link.attrs["href"]) for link in links)
 

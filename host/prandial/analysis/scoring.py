@@ -24,12 +24,20 @@ from prandial.trace import Floats
 
 OFFLINE_WINDOW_MIN = (-60, 60)  # for `time`, from the meal
 LIVE_WINDOW_MIN = (0, 120)  # for `detected_at`
+MEAL_G = 20.0
 
 _OCCASION_S = 30 * 60
-_MEAL_G = 20.0
 _BEFORE_S, _AFTER_S = 30 * 60, 120 * 60
 _COVERED_SHARE = 0.7
 _CLOCK_HOURS = (8.0, 12.5, 18.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Diary:
+    times: Seconds
+    carbs_g: Floats  # NaN where unknown
+    covered: NDArray[np.bool_]  # whether there is enough glucose to show the entry
+    days: float  # of wear
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +97,14 @@ def score(recording: Recording, detections: pd.DataFrame, *, live: bool = False)
 
 
 def score_times(truth: Truth, found: Seconds, *, live: bool = False) -> Score:
-    window_min = LIVE_WINDOW_MIN if live else OFFLINE_WINDOW_MIN
-    offsets_s, unmatched = _match(truth.meals, np.sort(found), window_min)
-    _, false = _match(truth.neutral, unmatched, window_min)
-    return Score(len(truth.meals), len(false), truth.days, tuple(s / 60 for s in offsets_s))
+    offsets, false = verdicts(truth, found, LIVE_WINDOW_MIN if live else OFFLINE_WINDOW_MIN)
+    return Score(len(offsets), len(false), truth.days, tuple(offsets[~np.isnan(offsets)].tolist()))
+
+
+def verdicts(truth: Truth, found: Seconds, window_min: tuple[int, int]) -> tuple[Floats, Seconds]:
+    """The minutes from each meal to its detection, NaN for a miss; and the false detections."""
+    offsets, unmatched = _match(truth.meals, np.sort(found), window_min)
+    return offsets, _match(truth.neutral, unmatched, window_min)[1]
 
 
 def pooled(scores: Iterable[Score]) -> Score:
@@ -106,21 +118,34 @@ def pooled(scores: Iterable[Score]) -> Score:
 
 
 def truth_of(recording: Recording) -> Truth:
-    readings = recording.trace.seconds
+    return occasions_of(diary_of(recording))
+
+
+def diary_of(recording: Recording, start_s: float = -np.inf) -> Diary:
+    readings = recording.trace.seconds[recording.trace.seconds >= start_s]
     spacing_s = float(np.median(np.diff(readings))) if len(readings) > 1 else 0.0
-    starts, grams = _occasions(
-        seconds(recording.meals["time"]), recording.meals["carbs_g"].to_numpy(np.float64)
-    )
-    first = np.searchsorted(readings, starts - _BEFORE_S)
-    seen = np.searchsorted(readings, starts + _AFTER_S, "right") - first
+    meals = recording.meals[seconds(recording.meals["time"]) >= start_s]
+    times = seconds(meals["time"])
+    first = np.searchsorted(readings, times - _BEFORE_S)
+    seen = np.searchsorted(readings, times + _AFTER_S, "right") - first
     covered = seen * spacing_s >= _COVERED_SHARE * (_BEFORE_S + _AFTER_S)
-    is_meal = covered & (np.isnan(grams) | (grams >= _MEAL_G))
-    return Truth(starts[is_meal], starts[~is_meal], len(readings) * spacing_s / DAY_S)
+    grams = meals["carbs_g"].to_numpy(np.float64)
+    return Diary(times, grams, covered, len(readings) * spacing_s / DAY_S)
 
 
-def clock_control(recording: Recording, *, live: bool = False) -> Seconds:
-    """The control to beat: 08:00, 12:30 and 18:30 (an hour later if live), outside the gaps."""
-    hours = np.array(_CLOCK_HOURS) + (1 if live else 0)
+def occasions_of(diary: Diary) -> Truth:
+    firsts: list[int] = []
+    for index, time in enumerate(diary.times):
+        if not firsts or time - diary.times[firsts[-1]] > _OCCASION_S:
+            firsts.append(index)
+    where = np.array(firsts, np.intp)
+    is_meal = diary.covered[where] & ~(np.add.reduceat(diary.carbs_g, where) < MEAL_G)
+    return Truth(diary.times[where][is_meal], diary.times[where][~is_meal], diary.days)
+
+
+def clock_control(recording: Recording) -> Seconds:
+    """The control to beat: 08:00, 12:30 and 18:30, outside the gaps."""
+    hours = np.array(_CLOCK_HOURS)
     guesses = [np.empty(0, np.int64)]
     for stretch in recording.trace.stretches():
         minutes = np.arange(-(-stretch.seconds[0] // 60) * 60, stretch.seconds[-1] + 1, 60)
@@ -128,20 +153,8 @@ def clock_control(recording: Recording, *, live: bool = False) -> Seconds:
     return np.concatenate(guesses)
 
 
-def _occasions(times: Seconds, carbs_g: Floats) -> tuple[Seconds, Floats]:
-    """Each occasion's first time and its grams, which are NaN if any entry's are."""
-    firsts: list[int] = []
-    for index, time in enumerate(times):
-        if not firsts or time - times[firsts[-1]] > _OCCASION_S:
-            firsts.append(index)
-    where: NDArray[np.intp] = np.array(firsts, np.intp)
-    return times[where], np.add.reduceat(carbs_g, where)
-
-
-def _match(
-    events: Seconds, found: Seconds, window_min: tuple[int, int]
-) -> tuple[list[int], Seconds]:
-    """The offsets of the pairs made, and the detections left without an event."""
+def _match(events: Seconds, found: Seconds, window_min: tuple[int, int]) -> tuple[Floats, Seconds]:
+    """Each event's offset in minutes, or NaN; and the detections left without an event."""
     firsts = np.searchsorted(found, events + 60 * window_min[0])
     ends = np.searchsorted(found, events + 60 * window_min[1], "right")
     candidates = [
@@ -150,12 +163,12 @@ def _match(
         for detection in range(firsts[event], ends[event])
     ]
     event_free, detection_free = np.ones(len(events), bool), np.ones(len(found), bool)
-    offsets = []
+    offsets = np.full(len(events), np.nan)
     # The sort is stable, so the earlier event, then the earlier detection, wins a tie.
     for offset, event, detection in sorted(candidates, key=lambda pair: abs(pair[0])):
         if event_free[event] and detection_free[detection]:
             event_free[event] = detection_free[detection] = False
-            offsets.append(offset)
+            offsets[event] = offset / 60
     return offsets, found[detection_free]
 
 

@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from prandial.cli import analysis, bridge, configure, files, flash, replay
+from prandial.cli import (
+    analysis,
+    bridge,
+    configure,
+    evaluate,
+    files,
+    flash,
+    replay,
+    routine,
+    writing,
+)
 from prandial.cli.output import say, show_warning
 from prandial.errors import PrandialError, PrandialWarning
 
@@ -32,8 +42,11 @@ for _analysis in (
     files.inspect,
     analysis.detect,
     analysis.timing,
-    analysis.report,
-    analysis.export,
+    analysis.habits,
+    routine.routine,
+    evaluate.evaluate,
+    writing.report,
+    writing.export,
     analysis.train,
 ):
     app.command(rich_help_panel="The data")(_analysis)

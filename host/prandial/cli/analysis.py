@@ -1,170 +1,137 @@
-"""The commands that read recordings."""
+"""The commands that find and time meals."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from prandial.cli.output import progress_bars, save, say, show_table
+from prandial.cli.cohort import (
+    EvidenceFolder,
+    Input,
+    Jobs,
+    Model,
+    OutCsv,
+    for_everyone,
+    joined,
+    show_explained,
+)
+from prandial.cli.output import progress_bars, save, show_table
 from prandial.cli.reading import reads_files
-from prandial.errors import InputError, UnfitDataError, warn
+from prandial.errors import InputError, UnfitDataError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from prandial.evidence import Explained
     from prandial.formats.options import Options
     from prandial.recording import Recording
 
-T = TypeVar("T")
-Input = Annotated[
-    Path,
-    Argument(metavar="INPUT", help="An exported file, a participant or cohort folder, or a study."),
+METHOD_NAMES = "dtw, grid, heuristic, patterns or std-window"
+Settings = Annotated[
+    str | None, Option(metavar="NAME", help="Named settings; the default is the paper's.")
 ]
-OutCsv = Annotated[Path | None, Option(metavar="CSV", help="Write to this file.")]
-OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder to write into.")]
-Model = Annotated[
-    Path | None, Option(metavar="FILE", help="A model from `train`, in place of the shipped one.")
+LearnDays = Annotated[
+    int | None, Option(metavar="N", min=1, help="Learn from the diary's first N days.")
 ]
-
-
-def _for_everyone(source: Path, options: "Options", work: "Callable[[Recording], T]") -> list[T]:
-    """Someone whose data does not suit the method is named and passed over."""
-    from prandial.inputs import recordings_in
-
-    results, unfit = [], []
-    for recording in recordings_in(source, options):
-        try:
-            results.append(work(recording))
-        except UnfitDataError as error:
-            unfit.append(error)
-    if not results:
-        others = f" (and {len(unfit) - 1} more participants are unfit)" if len(unfit) > 1 else ""
-        raise InputError(f"{unfit[0]}{others}" if unfit else f"{source} holds no participant")
-    for reason in unfit:
-        warn(str(reason))
-    return results
-
-
-def _joined(tables: "list[pd.DataFrame]") -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+_TimingSettings = Annotated[
+    str | None, Option(metavar="NAME", help="fitted, personal, published or slow-stomach.")
+]
 
 
 @reads_files
 def detect(
     source: Input,
     options: "Options",
-    method: Annotated[str | None, Option(metavar="NAME", help="dtw, grid or std-window.")] = None,
-    settings: Annotated[
-        str | None, Option(metavar="NAME", help="Named settings; the default is the paper's.")
-    ] = None,
-    learn_days: Annotated[
-        int | None, Option(metavar="N", min=1, help="Learn from the diary's first N days.")
-    ] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}.")] = None,
+    settings: Settings = None,
+    learn_days: LearnDays = None,
     model: Model = None,
     out: OutCsv = None,
+    evidence: EvidenceFolder = None,
+    jobs: Jobs = None,
 ) -> None:
     """Find meals from glucose alone."""
     from prandial import detectors
+    from prandial.evidence import Explained
 
     name = method or detectors.DEFAULT_METHOD
-    detectors.method_named(name)
+    detectors.checked_settings(name, settings, taught=bool(learn_days or model))
 
-    def find(recording: "Recording") -> "pd.DataFrame":
+    def find(recording: "Recording") -> Explained:
         if recording.glucose.empty:
             raise UnfitDataError(
                 f"{recording.participant} has no glucose readings. `prandial inspect` says what "
                 "a file holds, and `prandial import` puts several together"
             )
-        return detectors.detect(
-            recording, name, settings=settings, learn_days=learn_days, model=model
-        )
+        how = detectors.explain if evidence else detectors.detect
+        found = how(recording, name, settings=settings, learn_days=learn_days, model=model)
+        return found if isinstance(found, Explained) else Explained(found, {})
 
-    show_table(_joined(_for_everyone(source, options, find)), out, source)
+    show_explained(
+        for_everyone(source, options, jobs, find).results.values(), out, evidence, source
+    )
 
 
 @reads_files
 def timing(
     source: Input,
     options: "Options",
-    settings: Annotated[
-        str | None, Option(metavar="NAME", help="Named rates: fitted (the default) or published.")
-    ] = None,
+    settings: _TimingSettings = None,
     model: Model = None,
     out: OutCsv = None,
+    evidence: EvidenceFolder = None,
+    jobs: Jobs = None,
 ) -> None:
-    """Estimate when each bolused meal was eaten."""
-    from prandial.analysis.timing import meal_times
+    """Estimate when each bolused meal was eaten. `--settings personal` is the most accurate."""
+    from dataclasses import replace
 
-    tables = _for_everyone(
-        source, options, lambda one: meal_times(one, settings=settings, model=model)
-    )
-    show_table(_joined(tables), out, source)
+    from prandial.analysis.timing import explain_times
 
+    def time(recording: "Recording") -> "Explained":
+        found = explain_times(recording, settings=settings, model=model)
+        return found if evidence else replace(found, evidence={})
 
-@reads_files
-def report(source: Input, options: "Options", out: OutFolder) -> None:
-    """Write a cohort page, and a page for each participant."""
-    from prandial.inputs import recordings_in
-    from prandial.report import write_report
-
-    print(
-        write_report(
-            recordings_in(source, options), out, lambda who: say(f"Wrote the page of {who}")
-        )
+    show_explained(
+        for_everyone(source, options, jobs, time).results.values(), out, evidence, source
     )
 
 
 @reads_files
-def export(
+def habits(
     source: Input,
     options: "Options",
-    out: OutFolder,
-    layout: Annotated[
-        str, Option(metavar="NAME", help="folders, or iglu for one table of `id,time,gl`.")
-    ] = "folders",
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace the files of an earlier export.")
-    ] = False,
+    settings: _TimingSettings = "personal",
+    model: Model = None,
+    out: OutCsv = None,
+    jobs: Jobs = None,
 ) -> None:
-    """Write a cohort folder of CSV files."""
-    from prandial.formats import iglu
-    from prandial.formats.csv_out import csv_text
-    from prandial.formats.folder import write_participant
+    """Estimate each person's share of early, on-time and late boluses."""
+    from functools import partial
 
-    if layout == "iglu":
-        if (path := out / iglu.FILE_NAME).exists() and not overwrite:
-            raise InputError(f"{path} is there already. Give --overwrite, or another folder")
-        save(csv_text(_joined(_for_everyone(source, options, iglu.iglu_table))), path, source)
-        return
-    if layout != "folders":
-        raise InputError(f"unknown layout {layout!r}: choose folders or iglu")
-    _for_everyone(
-        source, options, lambda one: print(write_participant(one, out, overwrite=overwrite))
-    )
+    from prandial.analysis.timing import bolus_habits
+
+    work = partial(bolus_habits, settings=settings or "personal", model=model)
+    show_table(joined(for_everyone(source, options, jobs, work).results.values()), out, source)
 
 
 @reads_files
 def train(
-    method: Annotated[str, Argument(metavar="METHOD", help="dtw or timing.")],
+    method: Annotated[str, Argument(metavar="METHOD", help="dtw, patterns or timing.")],
     source: Input,
     options: "Options",
     out: Annotated[Path, Option(metavar="FILE", help="The model file to write (JSON).")],
 ) -> None:
     """Fit a method to the diaries of a cohort, for use with --model."""
-    from prandial.inputs import recordings_in
+    from prandial import detectors
+    from prandial.cohort import readable
+    from prandial.inputs import members_in
 
-    if method == "dtw":
-        from prandial.detectors import dtw
-
-        model = dtw.train(recordings_in(source, options))
-    elif method == "timing":
+    if method == "timing":
         from prandial.analysis import timing
 
         with progress_bars("Searching the rates") as (bar,):
-            model = timing.train(recordings_in(source, options), progress=bar)
+            model = timing.train(readable(members_in(source, options)), progress=bar)
+    elif method in detectors.METHODS and (learner := detectors.method_named(method).learner):
+        model = learner.train(readable(members_in(source, options)))
     else:
-        raise InputError(f"{method!r} cannot be trained: choose dtw or timing")
+        names = [name for name in detectors.METHODS if detectors.method_named(name).learner]
+        raise InputError(f"{method!r} cannot be trained: choose {', '.join(names)} or timing")
     save(model, out, source)

@@ -1,5 +1,7 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import csv
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,19 +24,20 @@ def show_warning(message: Warning | str, *_where: object, **_more: object) -> No
 
 
 @contextmanager
-def progress_bars(*labels: str) -> Iterator[list[Progress]]:
-    """A bar for each label, which appears when its work begins."""
+def progress_bars(*labels: str, fleeting: bool = False) -> Iterator[list[Progress]]:
+    """A bar for each label, which appears when its work begins. Fleeting ones leave no trace."""
     from rich.console import Console
     from rich.progress import Progress as Bars
 
-    bars = Bars(console=Console(stderr=True), redirect_stdout=False)
+    bars = Bars(console=Console(stderr=True), redirect_stdout=False, transient=fleeting)
 
     def bar(label: str) -> Progress:
         task = bars.add_task(label, visible=False)
 
         def update(done: int, total: int) -> None:
-            bars.update(task, completed=done, total=total, visible=True)
-            bars.start()
+            if not fleeting or (total > 1 and bars.console.is_interactive):
+                bars.update(task, completed=done, total=total, visible=True)
+                bars.start()
 
         return update
 
@@ -75,23 +78,21 @@ def show_table(table: "pd.DataFrame", out: Path | None = None, source: Path | No
     if out:
         save(text, out, source)
     elif sys.stdout.isatty():
-        _draw(text)
+        header, *rows = csv.reader(io.StringIO(text))
+        draw(header, rows)
     else:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
 
 
-def _draw(csv_text: str) -> None:
-    import csv
-    import io
-
+def draw(header: list[str], rows: list[list[str]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
 
-    header, *rows = csv.reader(io.StringIO(csv_text))
-    table = Table(*(Column(name, overflow="fold") for name in header), box=box.SIMPLE_HEAD)
+    columns = (Column(name, overflow="fold") for name in header)
+    table = Table(*columns, box=box.SIMPLE_HEAD, padding=0, show_edge=False)
     for row in rows:
         table.add_row(*map(Text, row))  # Text, so that no ID is taken for markup
     Console().print(table)

@@ -27,6 +27,7 @@ def demo(
     ),
 ) -> None:
     """Run the whole path on a simulated participant."""
+    from prandial.cohort import members_of
     from prandial.report import write_report
     from prandial.simulation.demo import demo_participant
     from prandial.study import Study
@@ -37,7 +38,7 @@ def demo(
     say(f"{recording.participant} is a simulated participant.")
     _show_replay(recording, _replay(recording, study, None), as_json=False)
     print(f"Study: {study.folder}")
-    print(f"Report: {write_report(study.recordings(), out / 'report')}")
+    print(f"Report: {write_report(members_of(study.recordings()), out / 'report')}")
 
 
 @reads_files

@@ -49,6 +49,7 @@ class Learner:
 
     train: Callable[[Iterable[Recording]], str]
     shipped: Path
+    lesson_suffices: bool = False  # whether, given a lesson, it uses no model at all
 
 
 @dataclass(frozen=True)

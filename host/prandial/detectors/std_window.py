@@ -1,17 +1,20 @@
 """Ahmed's outliers, as the bridge finds them or with the paper's whole-series fence."""
 
+from math import sqrt
+
 import numpy as np
 
 from prandial.detectors.interface import Meals, Method, Request
-from prandial.detectors.streaming import steps, stream
+from prandial.detectors.streaming import stream
 from prandial.trace import Trace
-from prandial_core.std_window import MAX_SPREAD, SPREAD, StdWindow
+from prandial_core.std_window import FENCE, MAX_SPREAD, SPREAD, StdWindow
+
+_SPREAD_PER_MGDL = 10 * sqrt(24)
 
 
 def whole_series_fence(trace: Trace) -> int:
     """Q3 + 1.5 IQR of every window's spread, in the core detector's unit."""
-    detector = StdWindow((0, MAX_SPREAD))
-    spreads = np.array([detector.state[SPREAD] for _ in steps(detector, trace.thinned())])
+    spreads = stream(StdWindow((0, MAX_SPREAD)), trace, SPREAD).states
     spreads = spreads[spreads >= 0]
     if not len(spreads):
         return MAX_SPREAD
@@ -20,10 +23,18 @@ def whole_series_fence(trace: Trace) -> int:
 
 
 def find(request: Request) -> Meals:
-    if request.settings in StdWindow.SETTINGS:
-        return stream(StdWindow(StdWindow.SETTINGS[request.settings]), request.trace)
-    detector = StdWindow((0, whole_series_fence(request.trace)))
-    return Meals(time=stream(detector, request.trace).time)
+    trace, is_live = request.trace.thinned(), request.settings in StdWindow.SETTINGS
+    settings = StdWindow.SETTINGS[request.settings] if is_live else (0, whole_series_fence(trace))
+    run = stream(StdWindow(settings), trace, SPREAD, FENCE)
+    ends = np.flatnonzero(run.states[:, 0] >= 0)
+    spread, fence = run.states[ends].T
+    windows = {
+        "time": run.seconds[ends],
+        "sd_mgdl": spread / _SPREAD_PER_MGDL,
+        "fence_mgdl": fence / _SPREAD_PER_MGDL,
+        "is_rising_outlier": (spread > fence) & (trace.mgdl[ends] > trace.mgdl[ends - 2]),
+    }
+    return Meals(run.events, run.events if is_live else None, evidence={"windows": windows})
 
 
 METHOD = Method(
@@ -32,4 +43,5 @@ METHOD = Method(
         "streaming": "the fence from the readings so far, as on the bridge",
         "whole-series": "the fence from the whole record, as in the paper",
     },
+    live=("streaming",),
 )

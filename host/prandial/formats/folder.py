@@ -58,13 +58,18 @@ def participant_folders(cohort: Path) -> list[Path]:
 
 def read_cohort(path: Path, options: Options = NO_OPTIONS) -> Iterator[Recording]:
     """The recordings of a cohort folder or a participant folder, each read when it is reached."""
+    return map(read_participant, folders_in(path), repeat(options))
+
+
+def folders_in(path: Path) -> list[Path]:
+    """A cohort's participant folders, or a participant folder itself."""
     if is_participant(path):
         inner = [each for each in _entries(path) if os.access(each, os.R_OK)]
         if any(map(is_participant, inner)):
             warn(f"{path} has its own {_GLUCOSE}, so the participant folders in it are left out")
-        return map(read_participant, [path], [options])
+        return [path]
     if folders := participant_folders(path):
-        return map(read_participant, folders, repeat(options))
+        return folders
     raise InputError(
         f"{path} has no {_GLUCOSE}, nor has any folder in it. "
         "Give a participant folder, the folder that holds them, or one exported file"

@@ -3,15 +3,17 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from prandial.cohort import Member, for_each
 from prandial.errors import InputError
+from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 from prandial.report import wording
 from prandial.report.curve import HIGH_MGDL, LOW_MGDL
@@ -33,25 +35,17 @@ class _Entry:
 
 
 def write_report(
-    recordings: Iterable[Recording], out: Path, progress: Callable[[str], None] | None = None
+    members: Sequence[Member], out: Path, jobs: int | None = None, progress: Progress = no_progress
 ) -> Path:
     """Write a page a participant, then the cohort page, and return the latter's path.
 
-    Takes one recording at a time, and gives `progress` each ID when its page is written. Pages of
-    the same names are replaced; nothing else in `out` is touched.
+    Pages of the same names are replaced; nothing else in `out` is touched.
     """
-    templates = _templates()
-    entries: dict[str, _Entry] = {}
-    for recording in recordings:
-        who = recording.participant
-        if who in entries:
-            raise InputError(f"two participants have the ID {who!r}: rename one of them")
-        entries[who] = _write_participant(recording, out, templates)
-        del recording  # or it would stay in memory while the next is read
-        if progress:
-            progress(who)
+    outcome = for_each(members, partial(_write_participant, out), jobs, progress)
+    entries = list(outcome.reported().values()) if members else []
     index = out / "index.html"
-    _write(index, templates.get_template("cohort.html").render(entries=list(entries.values())))
+    page = _templates().get_template("cohort.html")
+    _write(index, page.render(entries=entries, failures=outcome.failures))
     return index
 
 
@@ -63,16 +57,20 @@ def page_name(participant: str) -> str:
     return f"participant-{name}.html"
 
 
-def _write_participant(recording: Recording, out: Path, templates: Environment) -> _Entry:
+def _write_participant(out: Path, recording: Recording) -> _Entry:
     findings = findings_of(recording)
     name = page_name(recording.participant)
     entry = _Entry(name, summary_of(findings), overview_of(recording.trace))
-    html = templates.get_template("participant.html").render(
-        findings=findings,
-        summary=entry.summary,
-        overview=entry.overview,
-        strips=strips_of(findings),
-        tables=tables_of(findings),
+    html = (
+        _templates()
+        .get_template("participant.html")
+        .render(
+            findings=findings,
+            summary=entry.summary,
+            overview=entry.overview,
+            strips=strips_of(findings),
+            tables=tables_of(findings),
+        )
     )
     _write(out / name, html)
     return entry

@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prandial.clock import Seconds
+from prandial.clock import Clock, Seconds
 from prandial.detectors.dtw.phases import PHASES, STEP_MIN, Templates, phase_numbers
-from prandial.detectors.dtw.smoothing import FILTER_POINTS, scaled, smoothed, usable_stretches
 from prandial.detectors.dtw.warping import warping_costs
 from prandial.detectors.interface import Meals
+from prandial.detectors.smoothing import (
+    FILTER_POINTS,
+    UNSETTLED,
+    scaled,
+    smoothed,
+    usable_stretches,
+)
+from prandial.evidence import Evidence, stacked
 from prandial.trace import Floats, Trace
 
 Indices = NDArray[np.intp]
@@ -24,8 +31,7 @@ _FLAT_MGDL = 1e-6  # below this, scaling would only magnify the filter's roundin
 _RISE_POINTS = 60 // STEP_MIN + 1
 _WINDOW_POINTS = np.array([phase.window_points for phase in PHASES])
 _THRESHOLDS = np.array([phase.threshold for phase in PHASES])
-_UNSETTLED = FILTER_POINTS // 2  # the last smoothed points, which later readings still move
-_REACH = int(_WINDOW_POINTS.max()) + _UNSETTLED  # how far back a cut can change a window
+_REACH = int(_WINDOW_POINTS.max()) + UNSETTLED  # how far back a cut can change a window
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +40,8 @@ class Matcher:
     least_rise_mgdl: float
 
     def distances(self, mgdl: Floats, starts: Indices, phases: Indices) -> Floats:
-        """The distance of the window at each start, or infinity where it is no match."""
-        result = np.full(len(starts), np.inf)
+        """The distance of the window at each start, or NaN where it is flat or rises too little."""
+        result = np.full(len(starts), np.nan)
         for number, phase in enumerate(PHASES):
             chosen = np.flatnonzero(phases == number)
             for first in range(0, len(chosen), _BLOCK):
@@ -46,7 +52,12 @@ class Matcher:
                 costs = warping_costs(scaled(windows[fit]), self.templates[phase.name])
                 result[block[fit]] = costs / phase.window_points
         # Rounding lets the first of several equal windows win, as on a straight ramp.
-        return np.where(result < _THRESHOLDS[phases], result.round(10), np.inf)
+        return result.round(10)
+
+
+def _matches(distances: Floats, phases: Indices) -> Floats:
+    """Infinity in place of each distance that is no match."""
+    return np.where(distances < _THRESHOLDS[phases], distances, np.inf)
 
 
 class _Points(NamedTuple):
@@ -62,30 +73,47 @@ class _Points(NamedTuple):
 
 def search(trace: Trace, matcher: Matcher) -> Meals:
     stretches = usable_stretches(trace)
-    if not stretches:
-        return Meals(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    points = _end_to_end(stretches)
-    distances = np.full(len(points.seconds), np.inf)
-    starts = np.flatnonzero(
-        np.arange(len(distances)) + _WINDOW_POINTS[points.phases] <= points.ends
-    )
-    distances[starts] = matcher.distances(points.smooth, starts, points.phases[starts])
+    points = _end_to_end(stretches, trace.clock)
+    measured = np.full(len(points.seconds), np.nan)
+    starts = np.flatnonzero(np.arange(len(measured)) + _WINDOW_POINTS[points.phases] <= points.ends)
+    measured[starts] = matcher.distances(points.smooth, starts, points.phases[starts])
+    distances = _matches(measured, points.phases)
 
     runs = _runs(distances)
     meals = _best_of_runs(distances)
     cuts = _earliest_cuts(points, matcher, distances, meals, runs[:, 0], trace.thinned().seconds)
     score = 1 - distances[meals] / _THRESHOLDS[points.phases[meals]]
-    return Meals(time=points.seconds[meals], detected_at=cuts, score=score)
+    evidence = _evidence(points, measured, matcher.templates)
+    return Meals(points.seconds[meals], cuts, score, evidence=evidence)
 
 
-def _end_to_end(stretches: list[Trace]) -> _Points:
-    lengths = np.array([len(stretch) for stretch in stretches])
-    seconds = np.concatenate([stretch.seconds for stretch in stretches])
+def _evidence(points: _Points, distances: Floats, templates: Templates) -> Evidence:
+    shapes = [
+        (np.full(len(shape), name), STEP_MIN * np.arange(len(shape)), shape)
+        for name, shape in templates.items()
+    ]
+    return {
+        "trace": {
+            "time": points.seconds,
+            "smoothed_mgdl": points.smooth,
+            "phase": np.array([phase.name for phase in PHASES])[points.phases],
+            "window_minutes": STEP_MIN * (_WINDOW_POINTS - 1)[points.phases],
+            "distance": distances,
+            "threshold": _THRESHOLDS[points.phases],
+        },
+        "templates": stacked(("phase", "minute", "level"), shapes),
+    }
+
+
+def _end_to_end(stretches: list[Trace], clock: Clock) -> _Points:
+    lengths = np.array([len(stretch) for stretch in stretches], np.intp)
+    parts = [(one.seconds, one.mgdl, smoothed(one.mgdl)) for one in stretches]
+    seconds, raw, smooth = stacked(("time", "raw", "smooth"), parts).values()
     return _Points(
         seconds,
-        np.concatenate([stretch.mgdl for stretch in stretches]),
-        np.concatenate([smoothed(stretch.mgdl) for stretch in stretches]),
-        phase_numbers(seconds, stretches[0].clock),
+        raw,
+        smooth,
+        phase_numbers(seconds, clock),
         np.repeat(lengths.cumsum() - lengths, lengths),
         np.repeat(lengths.cumsum(), lengths),
     )
@@ -141,11 +169,11 @@ def _last_distances(points: _Points, matcher: Matcher, distances: Floats, cuts: 
     inside = at >= points.firsts[cuts - 1, None]
     at = np.maximum(at, 0)
     mgdl = points.smooth[at]
-    mgdl[:, -_UNSETTLED:] = smoothed(points.raw[at[:, -FILTER_POINTS:]])[:, -_UNSETTLED:]
+    mgdl[:, -UNSETTLED:] = smoothed(points.raw[at[:, -FILTER_POINTS:]])[:, -UNSETTLED:]
 
     phases = points.phases[at]
     spare = cuts[:, None] - at - _WINDOW_POINTS[phases]  # points between a window and the cut
-    result = np.where(inside & (spare >= _UNSETTLED), distances[at], np.inf)
-    moved = inside & (spare >= 0) & (spare < _UNSETTLED)
+    result = np.where(inside & (spare >= UNSETTLED), distances[at], np.inf)
+    moved = inside & (spare >= 0) & (spare < UNSETTLED)
     result[moved] = matcher.distances(mgdl.ravel(), np.flatnonzero(moved), phases[moved])
-    return result
+    return _matches(result, phases)

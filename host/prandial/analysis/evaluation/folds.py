@@ -1,0 +1,63 @@
+"""Who is one person, and a model for each that was trained on other people."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from prandial.cohort import Member, readable, run_all
+from prandial.detectors.interface import Learner
+from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError, warn
+from prandial.progress import Progress
+
+FOLDS = 5
+_GROUPINGS = ("auto", "id", "prefix")
+
+
+def people_of(participants: Sequence[str], grouping: str = "auto") -> dict[str, str]:
+    """The person behind each ID: the ID itself, or its prefix before the first underscore."""
+    if grouping not in _GROUPINGS:
+        raise InputError(f"--people takes {', '.join(_GROUPINGS)}, not {grouping!r}")
+    prefixes = {who: who.partition("_")[0] for who in participants}
+    count = len(set(prefixes.values()))
+    # `subject_01`, `subject_02` and so on have few prefixes, and are not one person.
+    if grouping == "auto" and max(len(participants) / 4, 1) < count < len(participants):
+        warn(
+            f"IDs that agree up to their first underscore count as one person, which makes {count} "
+            f"people of {len(participants)} recordings. If they are not, give --people id"
+        )
+        return prefixes
+    return prefixes if grouping == "prefix" else {who: who for who in participants}
+
+
+def fold_models(
+    learner: Learner,
+    members: Sequence[Member],
+    people: Mapping[str, str],
+    folds: int,
+    folder: Path,
+    jobs: int | None,
+    progress: Progress,
+) -> dict[str, Path]:
+    """People are dealt to the folds in turn, and each fold's model is trained on the others."""
+    persons = sorted({people[one.participant] for one in members})
+    if len(persons) < 2:
+        raise UnfitDataError("one person cannot be split into folds")
+    place = {person: index % folds for index, person in enumerate(persons)}
+    fold_of = {one.participant: place[people[one.participant]] for one in members}
+    tasks = [
+        partial(_train, learner, [one for one in members if fold_of[one.participant] != fold])
+        for fold in range(min(folds, len(persons)))
+    ]
+    folder.mkdir()
+    for fold, text in enumerate(run_all(tasks, jobs, progress)):
+        if isinstance(text, PrandialError):
+            raise UnfitDataError(f"the other folds give no model: {text}")
+        (folder / f"{fold}.json").write_text(text, encoding="utf-8")
+    return {who: folder / f"{fold}.json" for who, fold in fold_of.items()}
+
+
+def _train(learner: Learner, members: Sequence[Member]) -> str:
+    # What there is to say of a participant is said once, when they are scored.
+    with warnings.catch_warnings(action="ignore", category=PrandialWarning):
+        return learner.train(readable(members))
