@@ -27,7 +27,7 @@ from prandial.evidence import Columns
 from prandial.trace import Floats
 
 _STARTS = 10
-_MOST_POOLED_ROWS = 30_000
+_MOST_POOLED_ROWS = 12_000
 
 
 class TooFewError(Exception):

@@ -31,7 +31,7 @@ class Responses:
     clock: Clock
 
     def windows(self, starts: Indices) -> Floats:
-        return self.mgdl[starts[:, None] + np.arange(POINTS)]
+        return np.asarray(self.mgdl[starts[:, None] + np.arange(POINTS)])
 
     def starts_at(self, meals: Seconds) -> Indices:
         """The point nearest each meal, once each, where a usable response starts there."""
