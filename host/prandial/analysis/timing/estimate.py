@@ -1,4 +1,4 @@
-"""The table of meal times."""
+"""The table of meal times, the habits and the evidence, all from one computation."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -6,10 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prandial.analysis.timing.bank import Bank
+from prandial.analysis.timing.bank import OFFSETS_MIN
+from prandial.analysis.timing.beliefs import Beliefs, bank_beliefs, personal_beliefs
 from prandial.analysis.timing.boluses import BolusedMeal
-from prandial.analysis.timing.inputs import inputs_of
-from prandial.analysis.timing.rates import tuning_for
+from prandial.analysis.timing.course import course_of
+from prandial.analysis.timing.habits import habits_of, kind_chances
+from prandial.analysis.timing.inputs import Inputs, inputs_of, smoothed
+from prandial.analysis.timing.rates import population_for, tuning_for
+from prandial.clock import Seconds
+from prandial.errors import UnfitDataError
+from prandial.evidence import Columns, Explained, explained, frame_of
 from prandial.recording import Recording
 
 
@@ -21,24 +27,71 @@ def meal_times(
     `offset_minutes` is the meal's time minus the bolus's, so a late bolus gives a negative one.
     `settings` is a name in `SETTINGS`; `model` is a file that holds what `train` returned.
     """
-    tuning = tuning_for(settings, model)
-    inputs = inputs_of(recording)
-    mean, sd = Bank(tuning, inputs.person).offsets(inputs.windows)
-    offset = mean.round(1) + 0.0  # no negative zero in a CSV file
+    return explain_times(recording, settings=settings, model=model).table
+
+
+def bolus_habits(
+    recording: Recording, *, settings: str | None = "personal", model: str | Path | None = None
+) -> pd.DataFrame:
+    """One row: the shares of boluses given well before, with and well after their meals."""
+    habits = explain_times(recording, settings=settings, model=model).evidence["habits"]
+    if not habits["meals"].item():
+        raise UnfitDataError(
+            f"{recording.participant} has no meal bolus with unbroken glucose around it, so there "
+            "are no habits to describe. Check that glucose and boluses cover the same days"
+        )
+    return habits
+
+
+def explain_times(
+    recording: Recording, *, settings: str | None = None, model: str | Path | None = None
+) -> Explained:
+    """What `meal_times` gives, with the tables `smoothed`, `posteriors` and `habits`.
+
+    `personal` adds `prior`, `sizes`, `responses` and `rates`.
+    """
+    if settings == "personal":
+        population, inputs = population_for(model), inputs_of(recording)
+        beliefs = personal_beliefs(course_of(recording, inputs), population, _bolus_s(inputs))
+    else:
+        tuning, inputs = tuning_for(settings, model), inputs_of(recording)
+        beliefs = bank_beliefs(inputs, tuning)
+    bolus_s, readings = _bolus_s(inputs), inputs.trace.seconds
+    evidence = {
+        "smoothed": {"time": readings, "glucose_mgdl": smoothed(inputs.trace, readings)},
+        "posteriors": {
+            "bolus_time": bolus_s.repeat(len(OFFSETS_MIN)),
+            "time": (bolus_s[:, None] + 60 * OFFSETS_MIN).ravel(),
+            "offset_minutes": np.tile(OFFSETS_MIN, len(bolus_s)),
+            "probability": beliefs.chances.ravel(),
+        },
+        "habits": habits_of(beliefs),
+        **beliefs.evidence,
+    }
+    return explained(recording, frame_of(recording, _columns(inputs, beliefs)), evidence)
+
+
+def _bolus_s(inputs: Inputs) -> Seconds:
+    return np.array([meal.bolus_s for meal in inputs.meals], np.int64)
+
+
+def _columns(inputs: Inputs, beliefs: Beliefs) -> Columns:
+    offset = beliefs.offset_min.round(1) + 0.0  # no negative zero in a CSV file
     meals = {
         field.name: np.array([getattr(meal, field.name) for meal in inputs.meals], field.type)
         for field in fields(BolusedMeal)
     }
-    return pd.DataFrame(
-        {
-            "participant": pd.Series([recording.participant] * len(offset), dtype=str),
-            "bolus_time": recording.clock.times(meals["bolus_s"]),
-            "time": recording.clock.times(meals["bolus_s"] + np.round(60 * offset)),
-            "offset_minutes": offset,
-            "sd_minutes": sd.round(1),
-            "units": meals["units"].round(3),
-            "carbs_g": meals["carbs_g"].round(1),
-            "carbs_from_dose": meals["carbs_from_dose"],
-            "boluses": meals["boluses"],
-        }
-    )
+    kinds = kind_chances(beliefs.chances)
+    return {
+        "bolus_time": meals["bolus_s"],
+        "time": meals["bolus_s"] + np.round(60 * offset),
+        "offset_minutes": offset,
+        "sd_minutes": beliefs.sd_min.round(1),
+        "units": meals["units"].round(3),
+        "carbs_g": meals["carbs_g"].round(1),
+        "carbs_from_dose": meals["carbs_from_dose"],
+        "boluses": meals["boluses"],
+        "estimated_carbs_g": beliefs.carbs_g.round(1),
+        "no_meal_probability": beliefs.no_meal.round(3),
+        **{f"{kind}_probability": chance.round(3) for kind, chance in kinds.items()},
+    }

@@ -17,7 +17,7 @@ from prandial_core.sampling import GAP_S
 
 _DEFAULT_WEIGHT_KG = 70.0
 _DEFAULT_DAILY_BASAL_UNITS = 20.0
-_STEP_S = 60 * STEP_MIN
+STEP_S = 60 * STEP_MIN
 _SMOOTHING_MIN = 10  # either side, as in Corbett's code
 # Every hypothesis must lie among readings, and the last needs an hour to show.
 _NEEDED_BEFORE_MIN, _NEEDED_AFTER_MIN = -int(OFFSETS_MIN[0]), int(OFFSETS_MIN[-1]) + 60
@@ -28,6 +28,8 @@ class Inputs:
     person: Person
     meals: list[BolusedMeal]  # those that can be timed
     windows: Windows  # one for each of them
+    bolused: list[BolusedMeal]  # all, timed or not
+    trace: Trace  # thinned
 
 
 def inputs_of(recording: Recording) -> Inputs:
@@ -36,12 +38,11 @@ def inputs_of(recording: Recording) -> Inputs:
     meals, trace = bolused_meals(recording), recording.trace.thinned()
     if not len(trace):
         raise UnfitDataError(f"{recording.participant} has no glucose readings to time meals by")
-    pump_rate = _mean_pump_rate(recording)
-    person = _person(recording, trace, pump_rate)
+    person = _person(recording, trace, _mean_pump_rate(recording))
 
     bolus_s = np.array([meal.bolus_s for meal in meals])
     grams = np.array([meal.carbs_g for meal in meals])
-    fit = _unbroken(trace, bolus_s - 60 * _NEEDED_BEFORE_MIN, bolus_s + 60 * _NEEDED_AFTER_MIN)
+    fit = unbroken(trace, bolus_s - 60 * _NEEDED_BEFORE_MIN, bolus_s + 60 * _NEEDED_AFTER_MIN)
     if not fit.all():
         warn(
             f"{recording.participant}: {(~fit).sum()} of {len(meals)} bolused meals are not timed, "
@@ -51,10 +52,15 @@ def inputs_of(recording: Recording) -> Inputs:
     at = bolus_s[fit, None] + 60 * WINDOW_MIN
     other_g = _snapped(bolus_s, grams, at)
     other_g[:, WINDOW_MIN == 0] -= grams[fit, None]
+    units = doses_at(recording, at)
+    windows = Windows(grams[fit], smoothed(trace, at), unbroken(trace, at, at), units, other_g)
+    return Inputs(person, list(compress(meals, fit)), windows, meals, trace)
+
+
+def doses_at(recording: Recording, at: Seconds) -> Floats:
+    """Units beyond the mean basal, in the step at each time."""
     units = _snapped(seconds(recording.bolus["time"]), recording.bolus["units"].to_numpy(), at)
-    units += _pumped_beyond(recording, pump_rate, at)
-    windows = Windows(grams[fit], _smoothed(trace, at), _unbroken(trace, at, at), units, other_g)
-    return Inputs(person, list(compress(meals, fit)), windows)
+    return units + _pumped_beyond(recording, _mean_pump_rate(recording), at)
 
 
 def _refuse_impossible_values(recording: Recording) -> None:
@@ -123,26 +129,26 @@ def _pumped_beyond(recording: Recording, mean_rate: float, at: Seconds) -> Float
     if recording.basal.empty or not at.size:
         return np.zeros(at.shape)
     changes = seconds(recording.basal["time"])
-    changes = np.append(changes, max(changes[-1], at.max() + _STEP_S))
+    changes = np.append(changes, max(changes[-1], at.max() + STEP_S))
     excess = (recording.basal["units_per_hour"].to_numpy() - mean_rate) * np.diff(changes) / 3600
     total = np.append(0, np.nancumsum(excess))  # an unknown rate is taken for the mean
-    return np.asarray(np.interp(at + _STEP_S, changes, total) - np.interp(at, changes, total))
+    return np.asarray(np.interp(at + STEP_S, changes, total) - np.interp(at, changes, total))
 
 
 def _snapped(times: Seconds, amounts: Floats, at: Seconds) -> Floats:
     """The sum of the amounts that are nearest to each step."""
     total = np.append(0, amounts.cumsum())
-    start, end = (np.searchsorted(times, at + half) for half in (-_STEP_S // 2, _STEP_S // 2))
+    start, end = (np.searchsorted(times, at + half) for half in (-STEP_S // 2, STEP_S // 2))
     return np.asarray(total[end] - total[start])
 
 
-def _smoothed(trace: Trace, at: Seconds) -> Floats:
+def smoothed(trace: Trace, at: Seconds) -> Floats:
     """Gaps are bridged only to keep the filter running: nothing in them is scored."""
     shifts = range(-60 * _SMOOTHING_MIN, 60 * _SMOOTHING_MIN + 1, 60)
     return np.asarray(np.mean([np.interp(at + s, trace.seconds, trace.mgdl) for s in shifts], 0))
 
 
-def _unbroken(trace: Trace, start: Seconds, end: Seconds) -> NDArray[np.bool_]:
+def unbroken(trace: Trace, start: Seconds, end: Seconds) -> NDArray[np.bool_]:
     """Whether each span lies within one run of readings."""
     gaps = np.diff(trace.seconds) > GAP_S
     firsts, lasts = trace.seconds[np.append(True, gaps)], trace.seconds[np.append(gaps, True)]

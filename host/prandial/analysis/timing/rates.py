@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from prandial import models
 from prandial.analysis.timing.bank import Tuning
+from prandial.analysis.timing.responses import INSULIN, Population
 from prandial.analysis.timing.sogmm import Rates
 from prandial.errors import InputError
 from prandial.models import Marks, ModelFile
+from prandial.trace import Floats
 
 PUBLISHED = Tuning(Rates(k_abs=0.01193, k_sc=0.09088, k_tau=0.0893, k_cl=0.16), 200_000.0)
 SHIPPED = Path(__file__).with_name("fitted.json")
@@ -15,6 +19,7 @@ SETTINGS = {
     "fitted": "the four rates and the process noise from a grid search on simulated adults",
     "published": "the model's population rates and Corbett's noise, before any search",
     "slow-stomach": "the published rates with k_tau 0.02 a minute, as Corbett's code has it",
+    "personal": "responses, noise and bolus habits learned from each participant's own record",
 }
 _FIXED = {
     "published": PUBLISHED,
@@ -34,16 +39,31 @@ def tuning_for(settings: str | None, model: str | Path | None) -> Tuning:
     return _FIXED[settings]
 
 
+def population_for(model: str | Path | None) -> Population:
+    file = models.open_model(SHIPPED if model is None else Path(model), _KIND, _FORMAT)
+    covariance = _array(file, "response_covariance", (INSULIN.stop, INSULIN.stop))
+    if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance)[0] < 1e-9:
+        raise file.damaged("response_covariance must be symmetric and positive definite")
+    return Population(
+        _array(file, "response_weights", (INSULIN.stop,)),
+        covariance,
+        _number(file, file.content, "lag_sd_minutes", 0.1, 60),
+    )
+
+
 def uses_model(settings: str) -> bool:
     """Whether these settings take anything from a model file, and so from its training data."""
     return settings not in _FIXED
 
 
-def model_text(tuning: Tuning, seen: list[Marks], *, meals: int) -> str:
+def model_text(tuning: Tuning, population: Population, seen: list[Marks], *, meals: int) -> str:
     """`seen` has an entry for each participant."""
     body = {
         "rates_per_minute": {name: round(k, 8) for name, k in tuning.rates._asdict().items()},
         "process_variance": tuning.process_variance,
+        "response_weights": population.weights.round(4).tolist(),
+        "response_covariance": population.covariance.round(5).tolist(),
+        "lag_sd_minutes": population.lag_sd_min,
         "trained_on": {"participants": len(seen), "meals": meals},
     }
     return models.model_text(_KIND, _FORMAT, body, seen)
@@ -56,6 +76,16 @@ def _read(path: Path) -> Tuning:
         Rates(*(_number(file, rates, name, 1e-4, 10) for name in Rates._fields)),
         _number(file, file.content, "process_variance", 1, 1e9),
     )
+
+
+def _array(file: ModelFile, name: str, shape: tuple[int, ...]) -> Floats:
+    try:
+        values = np.array(file.content.get(name), np.float64)
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if values.shape != shape or not (np.abs(values) < 1e6).all():
+        raise file.damaged(f"{name} must hold {' by '.join(map(str, shape))} numbers")
+    return values
 
 
 def _number(file: ModelFile, table: object, name: str, least: float, most: float) -> float:

@@ -1,4 +1,4 @@
-"""Corbett's grid search: the rates and noise that bring the estimates nearest to the diaries."""
+"""The model file from a cohort with diaries: Corbett's grid search, and `personal`'s prior."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from prandial.analysis.timing.bank import Bank, Tuning, Windows
+from prandial.analysis.timing.course import course_of
 from prandial.analysis.timing.inputs import inputs_of
 from prandial.analysis.timing.pairing import pair
+from prandial.analysis.timing.population import Teacher, population_of, teacher_of
 from prandial.analysis.timing.rates import PUBLISHED, model_text
 from prandial.analysis.timing.sogmm import Person, Rates
 from prandial.clock import seconds
@@ -35,6 +37,7 @@ class Examples:
     person: Person
     windows: Windows
     offsets_min: Floats  # the diary's time minus the bolus's
+    teacher: Teacher
     marks: Marks
 
 
@@ -47,8 +50,9 @@ def train(recordings: Iterable[Recording], progress: Progress | None = None) -> 
             f"{copied} of {len(offsets)} diary times equal their bolus's time. If the diary was "
             "copied from the pump, the fitted rates will hide late boluses"
         )
+    population = population_of([one.teacher for one in cohort])
     tuning = best_tuning(grid_errors(cohort, progress).sum(axis=0))
-    return model_text(tuning, [one.marks for one in cohort], meals=len(offsets))
+    return model_text(tuning, population, [one.marks for one in cohort], meals=len(offsets))
 
 
 def cohort_examples(recordings: Iterable[Recording]) -> list[Examples]:
@@ -79,7 +83,12 @@ def examples_of(recording: Recording) -> Examples:
             f"{recording.participant}: {unpaired} of {len(bolus_s)} bolused meals have no diary "
             "meal of their own within an hour, and are not trained on"
         )
-    return Examples(inputs.person, inputs.windows[paired], offsets, marks_of(recording.trace))
+    course = course_of(recording, inputs)
+    known = np.full(len(course.meal_g), np.nan)
+    known[course.timed[paired]] = offsets
+    teacher = teacher_of(course, known + course.meal_lead_min)
+    marks = marks_of(recording.trace)
+    return Examples(inputs.person, inputs.windows[paired], offsets, teacher, marks)
 
 
 def grid_errors(cohort: list[Examples], progress: Progress | None = None) -> Floats:
