@@ -28,7 +28,9 @@ from prandial.trace import Floats
 ONSETS_MIN = np.arange(-75, 91, STEP_MIN)
 SIZES = 2 ** np.linspace(-1.5, 1.5, 13)  # in multiples of the entered carbs
 
-_ROUNDS = 8
+# For each round, how many times harder than its prior the population holds the weights. Let go at
+# once, they would fit the blur of the unplaced meals, and lock a slow response onto early onsets.
+_HOLDS = (1e4, 100, 10, 1, 1, 1, 1, 1)
 _ORDER = 6
 _TURNS = 3  # neighbours take turns, or two meals would both claim one rise
 _MEALS_AT_ONCE = 128  # bounds memory
@@ -78,9 +80,9 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
     log_likelihood = np.zeros((meals, len(ONSETS_MIN), len(SIZES)))
     size_sd, shape_sd, no_meal = _SIZE_SD, _SHAPE_SD, _NO_MEAL
     noise = _noise_of(course, course.mgdl - _mean(course, course.mgdl))
-    for _ in range(_ROUNDS):
+    for hold in _HOLDS:
         design = np.column_stack([_meal_design(course, starts), insulin, np.ones(len(insulin))])
-        fitted = _regress(course, design, noise, starts, squares, usual, precision)
+        fitted = _regress(course, design, noise, starts, squares, usual, hold * precision)
         left = course.mgdl - design @ fitted
         noise = _noise_of(course, left)
 
