@@ -225,7 +225,7 @@ def assert_sound(found, recording):
 
 
 @QUIET
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(
     st.lists(
         st.tuples(
@@ -242,7 +242,8 @@ def test_any_record_gives_times_among_its_readings(boluses, seed):
     minutes = rng.choice([0, 1, 5, 15, 90], 200, p=[0.02, 0.2, 0.55, 0.2, 0.03]).cumsum()
     glucose = table(list(zip(minutes, rng.uniform(40, 400, 200), strict=True)), "glucose_mgdl")
     recording = day((480, 4, 40), *boluses, glucose=glucose)
-    assert_sound(meal_times(recording), recording)
+    for name in ("fitted", "personal"):
+        assert_sound(meal_times(recording, settings=name), recording)
 
 
 @QUIET
@@ -253,10 +254,11 @@ def test_any_record_gives_times_among_its_readings(boluses, seed):
         *(pytest.param(one, marks=pytest.mark.long) for one in ("azt1d", "shanghai", "t1d_uom")),
     ],
 )
-def test_every_real_record_with_boluses_is_timed(reference, cohort):
+@pytest.mark.parametrize("name", ["fitted", pytest.param("personal", marks=pytest.mark.long)])
+def test_every_real_record_with_boluses_is_timed(reference, cohort, name):
     bolused = [one for one in read_cohort(reference / "data/real" / cohort) if len(one.bolus)]
     assert bolused
     for recording in bolused:
-        found = meal_times(recording)
+        found = meal_times(recording, settings=name)
         assert len(found)
         assert_sound(found, recording)

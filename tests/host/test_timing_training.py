@@ -14,6 +14,7 @@ from prandial.analysis.timing.training import best_tuning, cohort_examples, exam
 from prandial.clock import seconds
 from prandial.errors import InputError, PrandialWarning, UnfitDataError
 from prandial.formats.folder import read_cohort
+from prandial.models import open_model
 from prandial.simulation.demo import demo_participant
 
 DEMO = demo_participant(2, seed=21)
@@ -37,11 +38,16 @@ def test_a_trained_model_follows_its_diaries_on_someone_new(tmp_path):
     assert steps == [(done, len(steps)) for done in range(1, 14)]
 
     new = with_diary_later(demo_participant(4, seed=22), 15)
+    file = open_model(model, "timing")
+    assert file.has_seen(DEMO.trace)
+    assert not file.has_seen(new.trace)
 
     def miss_min(found):
         return np.abs(seconds(found["time"])[:, None] - seconds(new.meals["time"])).min(1) / 60
 
     assert miss_min(meal_times(new, model=model)).mean() < 8 < miss_min(meal_times(new)).mean()
+    own, shipped = (meal_times(new, settings="personal", model=one) for one in (model, None))
+    assert miss_min(own).mean() < miss_min(shipped).mean()
 
 
 def test_a_diary_copied_from_the_pump_is_pointed_out():
@@ -122,4 +128,10 @@ def test_the_error_out_of_fold_on_late_bolus(reference):
 
 @pytest.mark.long
 def test_the_shipped_model_is_what_the_search_gives(reference):
-    assert json.loads(train(read_cohort(reference / "data/simulated/late_bolus"))) == MODEL
+    trained = json.loads(train(read_cohort(reference / "data/simulated/late_bolus")))
+    # Another linear algebra library may move the last digit.
+    near = {
+        name: pytest.approx(np.array(MODEL[name]), abs=1e-3)
+        for name in ("response_weights", "response_covariance")
+    }
+    assert trained == MODEL | near

@@ -83,7 +83,8 @@ def posteriors(physiology: Physiology, lead_min: Floats, lag_sd_min: float) -> P
         chances.sum(axis=0) @ habits,
         float(lag),
         float(jitter),
-        float(np.sqrt(by_case @ (means - by_case @ means) ** 2)),
+        # Only the habits' shapes can narrow the lag, and they are not to be trusted that far.
+        max(float(np.sqrt(by_case @ (means - by_case @ means) ** 2)), lag_sd_min * irregularity),
     )
 
 

@@ -31,7 +31,9 @@ SIZES = 2 ** np.linspace(-1.5, 1.5, 13)  # in multiples of the entered carbs
 # For each round, how many times harder than its prior the population holds the weights. Let go at
 # once, they would fit the blur of the unplaced meals, and lock a slow response onto early onsets.
 _HOLDS = (1e4, 100, 10, 1, 1, 1, 1, 1)
-_ORDER = 6
+# Likewise the chance of no meal starts high, or an uneaten meal would settle in as a small one.
+_OPEN_ROUNDS, _OPEN_NO_MEAL = 5, 0.3
+_ORDER = 6  # of the noise's autoregression, in steps
 _TURNS = 3  # neighbours take turns, or two meals would both claim one rise
 _MEALS_AT_ONCE = 128  # bounds memory
 _PRIOR_MEALS = 4  # the weight of each starting value below
@@ -73,14 +75,16 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
     log_prior = np.log(prior + 1e-200)
     usual = course.scales * population.weights
     precision = np.linalg.inv(np.outer(course.scales, course.scales) * population.covariance)
-    insulin = np.column_stack([lfilter(curve, 1, course.units) for curve in INSULIN_CURVES.T])
+    insulin = np.column_stack([lfilter(curve, [1], course.units) for curve in INSULIN_CURVES.T])
 
     starts, squares = prior.copy(), prior.copy()  # the expected size at each onset, and its square
     departures = np.zeros((meals, len(ONSETS_MIN), MEAL.stop))
     log_likelihood = np.zeros((meals, len(ONSETS_MIN), len(SIZES)))
     size_sd, shape_sd, no_meal = _SIZE_SD, _SHAPE_SD, _NO_MEAL
     noise = _noise_of(course, course.mgdl - _mean(course, course.mgdl))
-    for hold in _HOLDS:
+    for done, hold in enumerate(_HOLDS):
+        if done < _OPEN_ROUNDS:
+            no_meal = _OPEN_NO_MEAL
         design = np.column_stack([_meal_design(course, starts), insulin, np.ones(len(insulin))])
         fitted = _regress(course, design, noise, starts, squares, usual, hold * precision)
         left = course.mgdl - design @ fitted
@@ -91,7 +95,7 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
         shapes = _shapes(noise.whitener)
         rows = _rows(course, shapes)
         each = _expected(grams, starts[..., None] * weights + departures, shapes)
-        errors = lfilter(noise.whitener, 1, left + design[:, MEAL] @ weights)
+        errors = lfilter(noise.whitener, [1], left + design[:, MEAL] @ weights)
         np.subtract.at(errors, rows, each)
 
         size_prior = log_softmax(-(((np.log(SIZES) + size_sd**2 / 2) / size_sd) ** 2) / 2)
@@ -171,9 +175,9 @@ def _regress(
     precision: Floats,
 ) -> Floats:
     """The posterior mean of the weights, and last the baseline."""
-    white = lfilter(noise.whitener, 1, design, axis=0)
+    white = lfilter(noise.whitener, [1], design, axis=0)
     counted = white.T * noise.counts
-    normal, right = counted @ white, counted @ lfilter(noise.whitener, 1, course.mgdl)
+    normal, right = counted @ white, counted @ lfilter(noise.whitener, [1], course.mgdl)
     # `design` holds each meal's mean over its hypotheses. Their variance belongs here too.
     shapes = _shapes(noise.whitener)
     counts = noise.counts[_rows(course, shapes)] * course.meal_g[:, None] ** 2
@@ -191,7 +195,7 @@ def _regress(
 def _noise_of(course: Course, left: Floats) -> Noise:
     """Lags are whole readings, so that interpolated steps are not taken for a quiet sensor."""
     lags = course.stride * np.arange(max(_ORDER // course.stride, 2) + 1)
-    usable = lfilter(np.ones(lags[-1] + 1), 1, course.observed) > lags[-1] + 0.5
+    usable = lfilter(np.ones(lags[-1] + 1), [1], course.observed) > lags[-1] + 0.5
     past = left[np.flatnonzero(usable)[:, None] - lags]
     # Rounding noise keeps a flat or a short record from promising perfect predictions.
     moments = past.T @ past + (_LEAST_NOISE**2 * len(past) + 10) * np.eye(len(lags))
@@ -204,8 +208,8 @@ def _noise_of(course: Course, left: Floats) -> Noise:
 def _drift(course: Course, left: Floats) -> float:
     """Of half-hour means, so that it tells of the body and the food more than of the sensor."""
     change = np.repeat([1, 0, 0, -1], 6) / 6
-    whole = lfilter(np.ones(len(change)), 1, course.observed) > len(change) - 0.5
-    return float(np.sqrt((lfilter(change, 1, left)[whole] ** 2).sum() / max(whole.sum(), 1)))
+    whole = lfilter(np.ones(len(change)), [1], course.observed) > len(change) - 0.5
+    return float(np.sqrt((lfilter(change, [1], left)[whole] ** 2).sum() / max(whole.sum(), 1)))
 
 
 def _shapes(whitener: Floats) -> Floats:
@@ -214,7 +218,7 @@ def _shapes(whitener: Floats) -> Floats:
     placed = np.zeros((steps, len(ONSETS_MIN), MEAL.stop))
     for onset in range(len(ONSETS_MIN)):
         placed[onset : onset + len(AGES_MIN), onset] = MEAL_CURVES
-    return np.asarray(lfilter(whitener, 1, placed, axis=0))
+    return np.asarray(lfilter(whitener, [1], placed, axis=0))
 
 
 def _expected(grams: Floats, mixes: Floats, shapes: Floats) -> Floats:
@@ -232,7 +236,7 @@ def _rows(course: Course, along: Floats) -> NDArray[np.intp]:
 def _meal_design(course: Course, starts: Floats) -> Floats:
     eaten = np.zeros(len(course.mgdl))
     np.add.at(eaten, _rows(course, starts.T), course.meal_g[:, None] * starts)
-    return np.column_stack([lfilter(curve, 1, eaten) for curve in MEAL_CURVES.T])
+    return np.column_stack([lfilter(curve, [1], eaten) for curve in MEAL_CURVES.T])
 
 
 def _turns(meals: int) -> list[slice]:
