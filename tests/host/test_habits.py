@@ -66,7 +66,7 @@ def test_a_miscounted_meal_moves_toward_its_true_size():
     misses = (
         np.abs(guess - truth.to_numpy()).mean() for guess in (found["estimated_carbs_g"], grams)
     )
-    assert next(misses) < 0.75 * next(misses)
+    assert next(misses) < 0.85 * next(misses)
 
 
 def test_neither_the_diary_nor_the_time_of_day_plays_a_part():

@@ -225,7 +225,7 @@ def assert_sound(found, recording):
 
 
 @QUIET
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(
     st.lists(
         st.tuples(

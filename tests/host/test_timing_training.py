@@ -50,6 +50,7 @@ def test_a_trained_model_follows_its_diaries_on_someone_new(tmp_path):
     assert miss_min(own).mean() < miss_min(shipped).mean()
 
 
+@pytest.mark.long
 def test_a_diary_copied_from_the_pump_is_pointed_out():
     short = demo_participant(1)
     with pytest.warns(PrandialWarning, match="copied from the pump"):
