@@ -9,7 +9,6 @@ import pandas as pd
 
 import prandial
 from prandial.analysis.evaluation import Evaluation
-from prandial.analysis.evaluation.folds import FOLDS
 from prandial.recording import Recording
 
 UNSEEN = "cgmacros"  # nothing is ever trained on it: its licence is non-commercial
@@ -24,7 +23,7 @@ Cohorts = Mapping[str, Sequence[Recording]]
 class Scored:
     cohorts: Cohorts
     unseen: Evaluation  # by the shipped models
-    others: Evaluation  # pooled, and out of fold by person
+    others: Evaluation  # pooled, and out of fold by person where a shipped model has seen them
 
     def of(self, *names: str, rule: str = "prandial") -> Evaluation:
         who = [one.participant for name in names for one in self.cohorts[name]]
@@ -60,7 +59,6 @@ def scored(
             group,
             methods,
             detections={label: tables[place] for label, tables in (outside or {}).items()},
-            folds=FOLDS if place else None,
             people="prefix",
             **options,
         )

@@ -47,7 +47,7 @@ def mejia_gamarra(offline: Scored, live: Scored) -> str:
         run, rule = (live, "mejia-gamarra-live") if method == "grid" else (offline, "mejia-gamarra")
         ours = [run.of(*names, rule=rule) for names in (TYPE_1, (UNSEEN,))]
         days = [one.table("participant").groupby("participant")["days"].first() for one in ours]
-        events = [one.events().query("method == @method") for one in ours]
+        events = [rows[rows["method"] == method] for rows in (one.events() for one in ours)]
         published = _MEJIA_GAMARRA.get(method, [("", "", "")] * 4)
         for meal, theirs in zip((*_MEALS, "all"), published, strict=True):
             cells = [

@@ -3,7 +3,7 @@
 import argparse
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from pages import markdown
 from prandial.analysis.timing import bolus_habits, meal_times, uses_model
 from prandial.analysis.timing.habits import ON_TIME_MIN
 from prandial.analysis.timing.pairing import pair
@@ -33,11 +34,11 @@ COLUMNS = ("Meals", "Mean absolute error", "Bias", "Median SD", "Within 1 SD", "
 DIARY_FROM_PUMP = ("2301", "2306", "2308")  # of t1d_uom
 DRAWS = 2  # of each random change to each person
 
-# The thesis's Table 4.2, as its text gives it: ME, MAE and SD, original and then optimised.
+# The thesis's Table 4.2: ME, MAE and SD, original and then optimised.
 THESIS = {
     "Overall": ("+0.9 / 22.8 / 34.0", "-0.0 / 3.5 / 4.6"),
     "Early meal (late bolus)": ("+28.2 / 44.9 / 50.3", "-0.6 / 3.4 / 4.5"),
-    "On time": ("-6.8 / 12.2 / n/a", "-0.3 / 4.3 / n/a"),
+    "On time": ("-6.8 / 12.2 / 14.4", "-0.3 / 4.3 / 5.3"),
     "Late meal (early bolus)": ("-14.9 / 14.9 / 4.8", "+0.8 / 2.9 / 3.5"),
 }
 # Ranges of the bolus's delay in minutes, of which each meal draws one; and the share not eaten.
@@ -60,7 +61,6 @@ def main() -> None:
             print(f"{name}\n\n{table}\n")
     except PrandialError as error:
         raise SystemExit(str(error)) from None
-    print(f"habits\n\n{habits_table()}")
 
 
 def tables(data: Path) -> dict[str, str]:
@@ -79,6 +79,7 @@ def tables(data: Path) -> dict[str, str]:
             "timing-corbett": corbett_table(scores),
             "timing-robustness": robustness_table(cohort, models),
             "timing-real": real_table(data / "real"),
+            "timing-habits": habits_table(),
         }
 
 
@@ -290,10 +291,6 @@ def error_cells(found: pd.DataFrame) -> list[str]:
     standard_error = np.sqrt(len(excess) * excess.var(ddof=1)) / len(miss)
     bias = found["error"].mean()
     return [str(len(miss)), f"{miss.mean():.1f} ± {standard_error:.1f}", f"{bias:+.1f}"]
-
-
-def markdown(header: Row, rows: Iterable[Row]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def test_every_page_says_what_it_is_and_what_made_it(pages):
         assert "research tool" in page.one(kind="masthead").text
         assert "never advises a dose" in page.one(kind="masthead").text
         assert "Simulated" in page.one(kind="banner").text
-        for fact in (version("prandial"), "dtw", "fitted", "often wrong"):
+        for fact in (version("prandial"), "dtw", "personal", "often wrong"):
             assert fact in page.one(id="methods").text
 
 
@@ -65,7 +65,7 @@ def test_pages_need_nothing_but_themselves(pages):
 
 
 def test_tables_hold_what_the_methods_found(demo, pages):
-    page, meals, timed = pages[1], detect(demo, "dtw"), meal_times(demo)
+    page, meals, timed = pages[1], detect(demo, "dtw"), meal_times(demo, settings="personal")
     assert [row[1] for row in page.one(id="meals").rows()] == clock_times(meals["time"])
     rows = page.one(id="timing").rows()
     assert [row[1] for row in rows] == clock_times(timed["bolus_time"])
@@ -89,7 +89,7 @@ def test_the_index_gives_span_wear_and_counts(demo, pages):
         "DTW meals": str(len(detect(demo, "dtw"))),
         "Bridge alerts": str((demo.alerts["outcome"] == "alerted").sum()),
         "Diary": str(len(demo.meals)),
-        "Timed meals": str(len(meal_times(demo))),
+        "Timed meals": str(len(meal_times(demo, settings="personal"))),
     }
 
 

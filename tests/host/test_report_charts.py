@@ -40,7 +40,7 @@ def test_marks_stand_at_their_local_times(demo, pages):
     days = pages[1].all("figure")
     expected = {
         "meal": detect(demo, "dtw"),
-        "timed": meal_times(demo),
+        "timed": meal_times(demo, settings="personal"),
         "diary": demo.meals,
         "bolus": demo.bolus,
         **dict(list(demo.alerts.groupby("outcome"))),
@@ -54,7 +54,7 @@ def test_marks_stand_at_their_local_times(demo, pages):
 
 
 def test_each_bolus_is_linked_to_its_meal_and_spread(demo, pages):
-    timed, days = meal_times(demo), pages[1].one(id="days")
+    timed, days = meal_times(demo, settings="personal"), pages[1].one(id="days")
     links, spreads = days.all("line", "link"), days.all("line", "spread")
     assert [link.hour("x1") for link in links] == hours(timed["bolus_time"])
     assert [link.hour("x2") for link in links] == hours(timed["time"])
@@ -63,14 +63,14 @@ def test_each_bolus_is_linked_to_its_meal_and_spread(demo, pages):
 
 
 def test_a_link_near_midnight_is_drawn_on_both_days(demo, tmp_path):
-    first = meal_times(demo).iloc[0]
-    shift = first["time"] - first["time"].normalize()
+    first = meal_times(demo, settings="personal").iloc[0]
+    shift = first["time"] - first["time"].normalize() + (first["bolus_time"] - first["time"]) / 2
     tables = {
         name: table.assign(time=table["time"] - shift) for name, table in demo.tables().items()
     }
     _, page = report(tmp_path, replace(demo, **tables))
     eve, day = page.all("figure")[:2]
-    assert eve.all("line", "link")[-1].hour("x2") == 24
+    assert eve.all("line", "link")[-1].hour("x1") == 24
     assert day.all("line", "link")[0].hour("x2") == 0
 
 

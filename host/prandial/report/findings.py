@@ -12,7 +12,7 @@ from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDat
 from prandial.recording import Recording
 
 _METHOD = "dtw"
-_TIMING_SETTINGS = "fitted"
+_TIMING_SETTINGS = "personal"
 
 
 @dataclass(frozen=True, eq=False)
