@@ -64,14 +64,16 @@ def test_each_bolus_is_linked_to_its_meal_and_spread(demo, pages):
 
 def test_a_link_near_midnight_is_drawn_on_both_days(demo, tmp_path):
     first = meal_times(demo, settings="personal").iloc[0]
-    shift = first["time"] - first["time"].normalize() + (first["bolus_time"] - first["time"]) / 2
+    shift = first["time"] - first["time"].normalize()
     tables = {
         name: table.assign(time=table["time"] - shift) for name, table in demo.tables().items()
     }
-    _, page = report(tmp_path, replace(demo, **tables))
-    eve, day = page.all("figure")[:2]
-    assert eve.all("line", "link")[-1].hour("x1") == 24
-    assert day.all("line", "link")[0].hour("x2") == 0
+    moved = replace(demo, **tables)
+    again = meal_times(moved, settings="personal")["time"][0]
+    hour = (again - first["time"].normalize()).total_seconds() / 3600
+    eve, day = report(tmp_path, moved)[1].all("figure")[:2]
+    assert eve.all("line", "link")[-1].hour("x2") == 24 + hour
+    assert day.all("line", "link")[0].hour("x2") == hour
 
 
 @pytest.mark.parametrize(("missing", "parts"), [(6, 1), (7, 2)])
