@@ -97,11 +97,13 @@ def test_corbetts_errors_for_early_on_time_and_late_meals():
     controls = evaluate(recording, [], rule="corbett").table().set_index("method")
     assert controls.loc["bolus", "mean_abs_minutes"] == np.mean([25, 20, 20, 30])
     assert "clock" in controls.index
+    one = {"mine": pd.DataFrame({"time": at([200])})}
+    assert evaluate(recording, [], rule="corbett", detections=one).table()["method"][0] == "bolus"
 
 
 def test_an_estimate_answers_for_its_own_bolus():
     recording = person({500: 50, 600: 50}, boluses=[500, 600])
-    swapped = pd.DataFrame({"bolus_time": at([500, 600]), "time": at([560, 540])})
+    swapped = pd.DataFrame({"bolus_time": at([501, 600]), "time": at([560, 540])})
     table = evaluate(recording, [], rule="corbett", detections={"mine": swapped}).table()
     assert table.set_index("method").loc["mine", "mean_abs_minutes"] == 60
 
@@ -124,9 +126,27 @@ def test_a_persons_recordings_are_drawn_together():
     assert (together["sensitivity_low"], together["sensitivity_high"]) == (0.5, 0.5)
     assert mine(cohort, found, people="id")["sensitivity_low"].item() < 0.5
     numbered = [person({480: 50}, f"subject_{n}") for n in range(4)]
-    assert mine(numbered, {})["people"].item() == 4
+    with pytest.warns(PrandialWarning, match="different people"):
+        assert mine(numbered, {})["people"].item() == 4
+    visits = [person({480: 50}, f"sub_{n}_{visit}") for n in range(2) for visit in range(5)]
+    with pytest.warns(PrandialWarning, match="2 people of 10"):
+        assert mine(visits, {})["people"].item() == 2
 
 
+def test_what_misses_the_glucose_is_named():
+    with pytest.warns(PrandialWarning, match="b is left out: no diary entry has glucose"):
+        assert mine([person({480: 50}, "a"), person({9000: 50}, "b")], {})["people"].item() == 1
+    with pytest.warns(PrandialWarning, match="1 of the 2 times of p lie more than a day outside"):
+        mine(person({480: 50}), {"p": [480, 9000]})
+    in_utc = pd.DataFrame({"time": at([480]).tz_localize("UTC")})
+    with pytest.warns(PrandialWarning, match="give --tz"):
+        result = evaluate(person({480: 50}), [], detections={"mine": in_utc})
+    assert result.only("p").table()["found"].tolist() == [1, 1]
+    with pytest.raises(PrandialError, match="'q' was not scored"):
+        result.only(["q"])
+
+
+@pytest.mark.filterwarnings("ignore:.*give --tz")
 @pytest.mark.parametrize("zone", [None, "America/New_York"])
 @pytest.mark.parametrize(
     "text",
@@ -151,6 +171,7 @@ def test_a_file_of_detections_is_read_on_the_participants_clock(tmp_path, zone, 
         ("time\n2025-01-06T08:10\n", "prandial", "whose each row is"),
         ("participant,when\n007,2025-01-06T08:10\n", "prandial", "no column named time"),
         ("participant,time\n007,\n", "prandial", "line 2"),
+        ("id,time,method\n007,2025-01-06T08:10,a\n008,2025-01-06T08:10,\n", "prandial", "line 3"),
         ("participant,time\n007,soon\n", "prandial", "line 2"),
         ("participant,time,detected_at\n007,2025-01-06T08:10,\n", "prandial-live", "live rule"),
     ],

@@ -136,5 +136,5 @@ def test_no_readings():
     empty = replace(worn([0]), glucose=pd.DataFrame())
     assert availability(empty)["percent"].tolist() == [0]
     assert daily_availability(empty).empty
-    with pytest.raises(PrandialError, match="0 % of the readings"):
+    with pytest.raises(PrandialError, match="no glucose readings"):
         meal_routine(empty)

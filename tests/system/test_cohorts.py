@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from rich.text import Text
 
 from prandial.formats.folder import write_participant
 from prandial.simulation.demo import demo_participant
@@ -92,8 +93,10 @@ def test_one_command_ranks_every_method_beside_a_file_and_the_clock(cli, cohort,
     verdicts = pd.read_csv("each.csv").query("verdict == 'found'").groupby("method").size()
     assert verdicts.to_dict() == ranked.set_index("method")["found"].to_dict()
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setenv("COLUMNS", "120")
-    assert f"{f1['grid']:.2f}" in cli("evaluate", cohort, "--method", "grid").out
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = cli("evaluate", cohort, "--method", "grid", "--method", "std-window").out
+    assert f"{f1['grid']:.2f}" in shown
+    assert max(map(len, Text.from_ansi(shown).plain.splitlines())) <= 80
 
 
 def test_corbetts_rule_scores_timing_beside_the_bolus(cli, cohort):
@@ -118,6 +121,8 @@ def test_corbetts_rule_scores_timing_beside_the_bolus(cli, cohort):
         ("evaluate cohort --detections a.csv --out a.csv", "where detections are read"),
         ("evaluate cohort/a --learn-days 9", "no glucose follows"),
         ("evaluate cohort/a --method patterns --rule prandial-live", "gives no `detected_at`"),
+        ("evaluate cohort --events a.csv --out a.csv", "two results"),
+        ("routine cohort --detections a.csv --out a.csv", "where detections are read"),
         ("routine cohort --table all", "unknown table"),
         ("routine cohort --settings rising", "need a --method"),
         ("routine cohort/a --study-days 10", "50 % or less"),

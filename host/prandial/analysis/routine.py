@@ -87,6 +87,8 @@ def meal_routine(
 def _refuse_too_few_readings(recording: Recording, least: float, study_days: float | None) -> None:
     if not 0 <= least < 100:
         raise InputError(f"--least-percent takes a number from 0 to under 100, not {least:g}")
+    if not len(recording.trace):
+        raise UnfitDataError(f"{recording.participant}: there are no glucose readings")
     row = availability(recording, study_days=study_days).iloc[0]
     if 100 * row["readings"] <= least * row["expected"]:
         raise UnfitDataError(

@@ -1,5 +1,7 @@
 """The command that scores methods against diaries."""
 
+import re
+import shutil
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -9,9 +11,8 @@ from typer import Option
 
 from prandial.cli.analysis import METHOD_NAMES
 from prandial.cli.cohort import Input, Jobs, Model, OutCsv
-from prandial.cli.output import draw, progress_bars, say, show_table
+from prandial.cli.output import draw, progress_bars, refuse_overwriting, say, show_table
 from prandial.cli.reading import reads_files
-from prandial.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,14 +20,15 @@ if TYPE_CHECKING:
     from prandial.formats.options import Options
 
 _LEARNING = "What learns"
+_WIDE = 100  # columns
 # On a terminal: the heading, and the format.
 _SHOWN = {
     "f1": ("F1", ".2f"),
-    "f1_over_clock": ("Over clock", "+.2f"),
+    "f1_over_clock": ("Vs clock", "+.2f"),
     "f2": ("F2", ".2f"),
-    "sensitivity": ("Sensitivity", ".2f"),
-    "precision": ("Precision", ".2f"),
-    "false_per_day": ("False/day", ".1f"),
+    "sensitivity": ("Sensit.", ".2f"),
+    "precision": ("Precis.", ".2f"),
+    "false_per_day": ("False/d", ".1f"),
     "mean_abs_minutes": ("Min. off", ".1f"),
 }
 _TIMING_SHOWN = {"mean_minutes": ("Bias", "+.1f"), "sd_minutes": ("SD", ".1f")}
@@ -102,9 +104,7 @@ def evaluate(
     files = {path.name: path for path in detections or ()}
     if len(files) < len(detections or ()):
         files = {str(path): path for path in detections or ()}
-    for written in filter(None, (out, events)):
-        if any(written.resolve() == path.resolve() for path in files.values()):
-            raise InputError(f"{written} is where detections are read from: choose another name")
+    refuse_overwriting(files.values(), [out, events])
     with progress_bars("Scoring", fleeting=True) as (bar,):
         result = evaluation.evaluate(
             source,
@@ -137,13 +137,16 @@ def evaluate(
 def _draw_ranking(table: "pd.DataFrame", by: str | None) -> None:
     shown = {name: how for name, how in _SHOWN.items() if name in table}
     shown |= {} if "f1" in table else _TIMING_SHOWN
+    if by and shutil.get_terminal_size().columns < _WIDE:
+        shown = {name: how for name, how in shown.items() if name not in ("f2", "precision")}
     names = [*([by] if by else []), "method", "meals"]
 
     def cell(row: "pd.Series", name: str, form: str) -> str:
         value, low, high = (row[name + end] for end in ("", "_low", "_high"))
         if value != value or (name == "f1_over_clock" and row["method"] == "clock"):
             return ""
-        return f"{value:{form}}" + (f"\n{low:{form}}…{high:{form}}" if low == low else "")
+        interval = f"\n{low:{form}}…{high:{form}}" if low == low else ""
+        return f"{value:{form}}" + re.sub(r"\b0(?=\.\d\d)", "", interval)
 
     draw(
         [*(name.capitalize() for name in names), *(heading for heading, _ in shown.values())],

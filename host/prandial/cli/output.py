@@ -3,7 +3,7 @@
 import csv
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -57,7 +57,7 @@ def save(text: str, path: Path, source: Path | None = None) -> None:
     if is_source or any(
         is_data_file(one) or one.name == FILE_NAME for one in (path, path.resolve())
     ):
-        raise InputError(f"{path} is where data is read from: choose another name for --out")
+        raise InputError(f"{path} is where data is read from: write to another name")
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
             path.write_text(text, encoding="utf-8", newline="")
@@ -68,6 +68,14 @@ def save(text: str, path: Path, source: Path | None = None) -> None:
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
     say(f"Wrote {path}")
+
+
+def refuse_overwriting(read: Iterable[Path | None], written: Iterable[Path | None]) -> None:
+    taken = {path.resolve(): "is where detections are read from" for path in read if path}
+    for path in filter(None, written):
+        if path.resolve() in taken:
+            raise InputError(f"{path} {taken[path.resolve()]}: write to another name")
+        taken[path.resolve()] = "is given for two results"
 
 
 def show_table(table: "pd.DataFrame", out: Path | None = None, source: Path | None = None) -> None:
@@ -88,11 +96,11 @@ def show_table(table: "pd.DataFrame", out: Path | None = None, source: Path | No
 def draw(header: list[str], rows: list[list[str]]) -> None:
     from rich import box
     from rich.console import Console
-    from rich.table import Column, Table
+    from rich.table import Table
     from rich.text import Text
 
-    columns = (Column(name, overflow="fold") for name in header)
-    table = Table(*columns, box=box.SIMPLE_HEAD, padding=0, show_edge=False)
+    table = Table(*header, box=box.SIMPLE_HEAD, padding=0, show_edge=False)
     for row in rows:
         table.add_row(*map(Text, row))  # Text, so that no ID is taken for markup
-    Console().print(table)
+    # A line that is too long for the terminal wraps as a whole, and no number is cut in two.
+    Console(width=10_000).print(table)

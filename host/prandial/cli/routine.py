@@ -7,7 +7,7 @@ from typer import Option
 
 from prandial.cli.analysis import METHOD_NAMES, LearnDays, Settings
 from prandial.cli.cohort import Input, Jobs, Model, OutCsv, for_everyone, joined
-from prandial.cli.output import say, show_table
+from prandial.cli.output import refuse_overwriting, say, show_table
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError, warn
 
@@ -66,6 +66,7 @@ def routine(
         raise InputError(f"unknown table {table!r}: choose one of {', '.join(_TABLES)}")
     if method and detections:
         raise InputError("give --method or --detections, not both")
+    refuse_overwriting([detections], [out])
     if method:
         detectors.checked_settings(method, settings, taught=bool(learn_days or model))
     elif settings or learn_days or model:

@@ -58,6 +58,7 @@ class Method:
     settings: Mapping[str, str]  # name: what it means; the first is the default
     learner: Learner | None = None  # with one, it takes a lesson or a model
     live: tuple[str, ...] = ()  # the settings with which it alerts as the readings come
+    whole_record: tuple[str, ...] = ()  # and those with which it gives no `detected_at`
 
 
 def lesson_from(recording: Recording, days: float | None = None) -> Lesson:

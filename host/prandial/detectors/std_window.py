@@ -44,4 +44,5 @@ METHOD = Method(
         "whole-series": "the fence from the whole record, as in the paper",
     },
     live=("streaming",),
+    whole_record=("whole-series",),
 )

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prandial.clock import Seconds, steady_in_zone
-from prandial.errors import InputError
+from prandial.clock import DAY_S, Seconds, steady_in_zone
+from prandial.errors import InputError, warn
 from prandial.formats import dates
 from prandial.formats.cells import texts
 from prandial.formats.containers import sheets_in
@@ -56,7 +56,23 @@ class Detections:
     def of(self, recording: Recording) -> dict[str, Seconds]:
         """Each time column that was read, in steady seconds. Empty if they have no rows."""
         columns = self.people.get(recording.participant) or self.people.get(_ANYONE, {})
-        return {name: self._steady(one, recording) for name, one in columns.items()}
+        times = {name: self._steady(one, recording) for name, one in columns.items()}
+        if not times:
+            return times
+        who, readings = recording.participant, recording.trace.seconds
+        (name, written), *_ = columns.items()
+        if recording.clock.is_wall and not np.isnan(written.offsets).all():
+            warn(
+                f"{self.source} has UTC offsets and the recording of {who} has no time zone, so "
+                "they are dropped. If those times are not on the participant's clock, give --tz"
+            )
+        first, last = readings[[0, -1]] if len(readings) else (-np.inf, np.inf)
+        if outside := int(((times[name] < first - DAY_S) | (times[name] > last + DAY_S)).sum()):
+            warn(
+                f"{self.source}: {outside} of the {len(times[name])} times of {who} lie more than "
+                "a day outside their glucose, and still count. Check their dates"
+            )
+        return times
 
     def _steady(self, written: Stamps, recording: Recording) -> Seconds:
         clock, wall = recording.clock, written.wall
@@ -85,11 +101,18 @@ def read_detections(
         table.refuse_any(~table.where("participant"), "participant", "is empty. Fill it in")
     if not len(table):
         return {"": Detections(table.path, {})}
-    wanted = [column, *(["bolus_time"] if table.where("bolus_time").all() else [])]
+    for optional in ("bolus_time", "method"):
+        if (filled := table.where(optional)).any():
+            table.refuse_any(~filled, optional, "is empty. Fill it in, or remove the column")
+    wanted = [column, *(["bolus_time"] if table.where("bolus_time").any() else [])]
+    spellings: dict[str, str] = {}
+    methods = [
+        spellings.setdefault(name.casefold().rstrip("."), name) for name in texts(table, "method")
+    ]
     times = {name: stamps(table, name, dates.Evidence(options.date_order)) for name in wanted}
     whose = texts(table, "participant") if "participant" in table else [_ANYONE] * len(table)
     rows: dict[str, dict[str | None, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, (method, who) in enumerate(zip(texts(table, "method"), whose, strict=True)):
+    for row, (method, who) in enumerate(zip(methods, whose, strict=True)):
         rows[method][who].append(row)
     return {
         method: Detections(

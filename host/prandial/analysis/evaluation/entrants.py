@@ -40,6 +40,11 @@ class Entrant:
 
         return Learner(timing.train, timing.SHIPPED) if timing.uses_model(self.settings) else None
 
+    @property
+    def gives_alerts(self) -> bool:
+        method = self.method
+        return method != TIMING and self.settings not in detectors.method_named(method).whole_record
+
     def takes_lesson(self, taught: bool) -> bool:
         return taught and self.method != TIMING and self.learner is not None
 

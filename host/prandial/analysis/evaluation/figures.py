@@ -17,6 +17,7 @@ from prandial.trace import Floats
 
 _DRAWS = 2000
 _ON_TIME_MIN = 20
+_MOST_MEALS = 0.8
 _GROUPS = {
     "meal": [phase.name for phase in PHASES],
     "bolus": ["early meal", "on-time meal", "late meal"],  # the meal, seen from its bolus
@@ -36,8 +37,11 @@ class Evaluation:
         """The same detections, by another rule."""
         return replace(self, rule=rule)
 
-    def only(self, participants: Iterable[str]) -> "Evaluation":
-        sittings = {who: self._trial.sittings[who] for who in participants}
+    def only(self, participants: str | Iterable[str]) -> "Evaluation":
+        names = [participants] if isinstance(participants, str) else list(participants)
+        if (unknown := [who for who in names if who not in self._trial.sittings]) or not names:
+            raise InputError(f"{unknown[0]!r} was not scored" if names else "name a participant")
+        sittings = {who: self._trial.sittings[who] for who in names}
         return replace(self, _trial=replace(self._trial, sittings=sittings))
 
     def detections(self) -> pd.DataFrame:
@@ -88,8 +92,7 @@ class Evaluation:
                     | {"learned_from": self._trial.learned_from[label]}
                     | {"refused": sum(not isinstance(one, Found) for one in found)}
                 )
-            key, sign = ("mean_abs_minutes", 1) if rule.bolused else ("f1", -1)
-            rows += sorted(ranked, key=lambda row: np.nan_to_num(sign * row[key], nan=np.inf))
+            rows += sorted(ranked, key=_by_error if rule.bolused else _by_f1)
         table = pd.DataFrame(rows)
         if rule.bolused:  # Corbett times meals that are known to have happened
             unused = [name for name in table if str(name).startswith(("false", *_OF_DETECTION))]
@@ -126,6 +129,16 @@ class Evaluation:
         return pd.DataFrame(
             {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
         )
+
+
+def _by_f1(row: dict[str, Any]) -> float:
+    return float(np.nan_to_num(-row["f1"], nan=np.inf))
+
+
+def _by_error(row: dict[str, Any]) -> tuple[bool, float]:
+    """A small error on a few easy meals must not come first."""
+    error = float(np.nan_to_num(row["mean_abs_minutes"], nan=np.inf))
+    return not row["sensitivity"] >= _MOST_MEALS, error
 
 
 def check_grouping(by: str | None, rule: str) -> None:

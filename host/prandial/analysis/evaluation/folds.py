@@ -15,19 +15,25 @@ _GROUPINGS = ("auto", "id", "prefix")
 
 
 def people_of(participants: Sequence[str], grouping: str = "auto") -> dict[str, str]:
-    """The person behind each ID: the ID itself, or its prefix before the first underscore."""
+    """The person behind each ID. In doubt, IDs are joined: that can only prevent a leak."""
     if grouping not in _GROUPINGS:
         raise InputError(f"--people takes {', '.join(_GROUPINGS)}, not {grouping!r}")
-    prefixes = {who: who.partition("_")[0] for who in participants}
-    count = len(set(prefixes.values()))
-    # `subject_01`, `subject_02` and so on have few prefixes, and are not one person.
-    if grouping == "auto" and max(len(participants) / 4, 1) < count < len(participants):
+    if grouping == "prefix":
+        return {who: who.partition("_")[0] for who in participants}
+    stems = {who: who.rpartition("_")[0] or who for who in participants}
+    count = len(set(stems.values()))
+    if grouping == "auto" and 1 < count < len(participants):
         warn(
-            f"IDs that agree up to their first underscore count as one person, which makes {count} "
+            f"IDs that agree up to their last underscore count as one person, which makes {count} "
             f"people of {len(participants)} recordings. If they are not, give --people id"
         )
-        return prefixes
-    return prefixes if grouping == "prefix" else {who: who for who in participants}
+        return stems
+    if grouping == "auto" and count < len(participants):
+        warn(
+            f"{participants[0]}, {participants[1]} and the like count as different people. "
+            "Give --people id to confirm that, or --people prefix if they are one"
+        )
+    return {who: who for who in participants}
 
 
 def fold_models(

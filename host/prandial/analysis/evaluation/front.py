@@ -47,6 +47,11 @@ def evaluate(
     labels = [labels] if isinstance(labels, str) else list(dict.fromkeys(labels))
     entrants = [entrant_named(label) for label in labels if label not in (CLOCK, BOLUS)]
     boluses = chosen.bolused or BOLUS in labels or any(one.method == TIMING for one in entrants)
+    for one in entrants:
+        if chosen.live and not one.gives_alerts:
+            raise InputError(
+                f"{one.label} gives no `detected_at`, which the rule {rule} scores. Choose another"
+            )
     plan = _checked(Plan(learn_days, learn_share, folds, boluses))
 
     if isinstance(cohort, str | Path):

@@ -17,6 +17,8 @@ from prandial.trace import Floats
 
 Window = tuple[int, int]  # minutes from the meal
 
+_SAME_BOLUS_MIN = (-5, 5)  # another program may snap its times to the readings
+
 
 class Found(NamedTuple):
     """What one method gave for one participant."""
@@ -79,8 +81,10 @@ def _corbett(case: Case, window: Window) -> Verdicts:
     if case.bolus_time is None:
         offsets = scoring.verdicts(Truth(meals, meals[:0], 0), case.times, window)[0]
     else:  # an estimate answers for its own bolus, even if another lies nearer the meal
+        anchors = np.sort(case.bolus_time)
         timed = dict(zip(case.bolus_time.tolist(), case.times.tolist(), strict=True))
-        offsets = (np.array([timed.get(at, np.nan) for at in boluses.tolist()]) - meals) / 60
+        named = np.rint(boluses + 60 * _nearest(boluses, anchors, _SAME_BOLUS_MIN))
+        offsets = (np.array([timed.get(at, np.nan) for at in named.tolist()]) - meals) / 60
     kept = np.isin(meals, case.diary.times[case.diary.covered])
     return Verdicts(meals[kept], offsets[kept], meals[:0], after_min[kept])
 

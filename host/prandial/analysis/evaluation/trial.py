@@ -101,8 +101,12 @@ def _sit(
 ) -> Sitting:
     who, readings = recording.participant, recording.trace.seconds
     if len(readings) < 2 or recording.meals.empty:
-        lack = "glucose" if len(readings) < 2 else "diary to score against"
-        raise UnfitDataError(f"{who}: there is no {lack}")
+        lack = "too little glucose" if len(readings) < 2 else "no diary to score against"
+        raise UnfitDataError(f"{who}: there is {lack}")
+    if not diary_of(recording).covered.any():
+        raise UnfitDataError(
+            f"{who}: no diary entry has glucose around it. Check that the two share their days"
+        )
     days = plan.learn_days
     if plan.learn_share is not None:
         days = plan.learn_share * float(readings[-1] - readings[0]) / DAY_S

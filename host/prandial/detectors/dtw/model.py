@@ -15,7 +15,9 @@ _KIND, _FORMAT = "dtw", 1
 _MOST_POINTS = 288
 
 
-def model_text(templates: Templates, examples: Mapping[str, int], seen: Iterable[models.Marks]) -> str:
+def model_text(
+    templates: Templates, examples: Mapping[str, int], seen: Iterable[models.Marks]
+) -> str:
     """`examples` counts the meals behind each template that was learned."""
     body = {
         "examples": {phase.name: examples.get(phase.name, 0) for phase in PHASES},

@@ -70,4 +70,5 @@ METHOD = Method(
         "wide-valleys": "the same, with a valley that reaches two hours to either side",
     },
     Learner(train, SHIPPED, lesson_suffices=True),
+    whole_record=tuple(_REACH_S),
 )
