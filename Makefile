@@ -40,7 +40,9 @@ $(VENV)/.demo-ready: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 # The stubs get a folder of their own: in site-packages they would hide CPython's own modules.
+# Tests use only simglucose's patient, which needs none of its dependencies.
 $(VENV)/.dev-ready: pyproject.toml Makefile | $(VENV)/pyvenv.cfg
-	$(PIP) --editable '.[virtual,dev]'
+	$(PIP) --no-compile --editable '.[virtual,dev]'
+	$(PIP) --no-deps simglucose==0.2.11
 	$(PIP) --upgrade --target $(STUBS) micropython-esp32-stubs==1.29.0.post1
 	touch $@ $(VENV)/.demo-ready

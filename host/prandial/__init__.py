@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from prandial.errors import PrandialError, PrandialWarning
     from prandial.inputs import read, read_all
     from prandial.recording import Profile, Recording
+    from prandial.simulation.experiment import closed_loop
+    from prandial.simulation.front import simulate
     from prandial.study import Study
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "Study",
     "availability",
     "bolus_habits",
+    "closed_loop",
     "daily_availability",
     "detect",
     "evaluate",
@@ -31,6 +34,7 @@ __all__ = [
     "meal_times",
     "read",
     "read_all",
+    "simulate",
 ]
 
 # Imported on first use, so that `prandial --help` does not wait for pandas.
@@ -42,6 +46,7 @@ _HOMES = {
     "Study": "study",
     "availability": "analysis.availability",
     "bolus_habits": "analysis.timing",
+    "closed_loop": "simulation.experiment",
     "daily_availability": "analysis.availability",
     "detect": "detectors",
     "evaluate": "analysis.evaluation",
@@ -51,6 +56,7 @@ _HOMES = {
     "meal_times": "analysis.timing",
     "read": "inputs",
     "read_all": "inputs",
+    "simulate": "simulation.front",
 }
 
 

@@ -16,6 +16,7 @@ from prandial.cli import (
     flash,
     replay,
     routine,
+    simulate,
     writing,
 )
 from prandial.cli.output import say, show_warning
@@ -50,6 +51,8 @@ for _analysis in (
     analysis.train,
 ):
     app.command(rich_help_panel="The data")(_analysis)
+for _simulation in (simulate.simulate, simulate.closed_loop):
+    app.command(rich_help_panel="Virtual patients")(_simulation)
 app.command("import", rich_help_panel="The data")(files.import_)
 
 

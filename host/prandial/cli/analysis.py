@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from prandial.formats.options import Options
     from prandial.recording import Recording
 
-METHOD_NAMES = "dtw, grid, heuristic, patterns or std-window"
+METHOD_NAMES = "dtw, grid, heuristic, patterns, quantile or std-window"
 Settings = Annotated[
     str | None, Option(metavar="NAME", help="Named settings; the default is the paper's.")
 ]
@@ -48,7 +48,7 @@ def detect(
     evidence: EvidenceFolder = None,
     jobs: Jobs = None,
 ) -> None:
-    """Find meals from glucose alone."""
+    """Find meals from glucose alone or, with quantile, from glucose and insulin."""
     from prandial import detectors
     from prandial.evidence import Explained
 
@@ -114,7 +114,7 @@ def habits(
 
 @reads_files
 def train(
-    method: Annotated[str, Argument(metavar="METHOD", help="dtw, patterns or timing.")],
+    method: Annotated[str, Argument(metavar="METHOD", help="dtw, patterns, quantile or timing.")],
     source: Input,
     options: "Options",
     out: Annotated[Path, Option(metavar="FILE", help="The model file to write (JSON).")],
@@ -129,6 +129,11 @@ def train(
 
         with progress_bars("Searching the rates") as (bar,):
             model = timing.train(readable(members_in(source, options)), progress=bar)
+    elif method == "quantile":
+        from prandial.detectors import quantile
+
+        with progress_bars("Epochs") as (bar,):
+            model = quantile.train(readable(members_in(source, options)), progress=bar)
     elif method in detectors.METHODS and (learner := detectors.method_named(method).learner):
         model = learner.train(readable(members_in(source, options)))
     else:

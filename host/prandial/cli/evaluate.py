@@ -49,8 +49,8 @@ def evaluate(
         str,
         Option(
             metavar="NAME",
-            help="prandial, prandial-live, mejia-gamarra, mejia-gamarra-live, de-carvalho or "
-            "corbett.",
+            help="prandial, prandial-live, mejia-gamarra, mejia-gamarra-live, de-carvalho, "
+            "daniels or corbett.",
         ),
     ] = "prandial",
     by: Annotated[

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prandial.detectors.interface import Meals, Method, Request, lesson_from
+from prandial.detectors.interface import Meals, Method, Request, insulin_of, lesson_from
 from prandial.errors import InputError, UnfitDataError
 from prandial.evidence import Explained, explained
 from prandial.recording import Recording
@@ -17,6 +17,7 @@ METHODS = {
     "grid": "prandial.detectors.grid",
     "heuristic": "prandial.detectors.heuristic",
     "patterns": "prandial.detectors.patterns",
+    "quantile": "prandial.detectors.quantile",
     "std-window": "prandial.detectors.std_window",
 }
 DEFAULT_METHOD = "dtw"
@@ -87,8 +88,10 @@ def find(
             "to learn from. Raise --learn-days, or leave it out"
         )
     path = None if model is None else Path(model)
-    request = Request(recording.participant, recording.trace, settings, lesson, path)
-    return method_named(method).find(request)
+    chosen = method_named(method)
+    insulin = insulin_of(recording) if settings in chosen.with_insulin else None
+    who = recording.participant
+    return chosen.find(Request(who, recording.trace, settings, lesson, path, insulin))
 
 
 def _table(recording: Recording, method: str, found: Meals) -> pd.DataFrame:

@@ -22,6 +22,16 @@ class Lesson:
 
 
 @dataclass(frozen=True, eq=False)
+class Insulin:
+    """Without the carbs that were entered with it."""
+
+    bolus_seconds: Seconds
+    bolus_units: Floats
+    rate_seconds: Seconds
+    units_per_hour: Floats  # each holds until the next, and NaN is unknown
+
+
+@dataclass(frozen=True, eq=False)
 class Request:
     """A detector sees the diary only through `lesson`."""
 
@@ -30,6 +40,7 @@ class Request:
     settings: str  # one of the method's own names
     lesson: Lesson | None = None
     model: Path | None = None  # a file from `prandial train`, in place of the shipped model
+    insulin: Insulin | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +69,18 @@ class Method:
     settings: Mapping[str, str]  # name: what it means; the first is the default
     learner: Learner | None = None  # with one, it takes a lesson or a model
     live: tuple[str, ...] = ()  # the settings with which it alerts as the readings come
-    whole_record: tuple[str, ...] = ()  # and those with which it gives no `detected_at`
+    whole_record: tuple[str, ...] = ()  # those with which it gives no `detected_at`
+    with_insulin: tuple[str, ...] = ()  # and those with which it is given insulin
+
+
+def insulin_of(recording: Recording) -> Insulin:
+    bolus, basal = recording.bolus, recording.basal
+    return Insulin(
+        seconds(bolus["time"]),
+        bolus["units"].to_numpy(np.float64),
+        seconds(basal["time"]),
+        basal["units_per_hour"].to_numpy(np.float64),
+    )
 
 
 def lesson_from(recording: Recording, days: float | None = None) -> Lesson:

@@ -1,1 +1,1 @@
-"""Generated participants."""
+"""Virtual people with type 1 diabetes. Nothing in here takes a real person's recording."""

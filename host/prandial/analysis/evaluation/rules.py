@@ -65,8 +65,8 @@ def _mejia_gamarra(case: Case, window: Window) -> Verdicts:
     return Verdicts(diary.times[counted], offsets[counted], found[is_false])
 
 
-def _de_carvalho(case: Case, window: Window) -> Verdicts:
-    """Every entry is a meal. One to one, since the paper's predictions equal its TP plus FP."""
+def _every_entry(case: Case, window: Window) -> Verdicts:
+    """Every entry is a meal. One to one, as de Carvalho's predictions equal TP plus FP."""
     diary = case.diary
     truth = Truth(diary.times[diary.covered], diary.times[~diary.covered], diary.days)
     return Verdicts(truth.meals, *scoring.verdicts(truth, case.times, window))
@@ -104,7 +104,8 @@ RULES = {
     "prandial-live": Rule(_project, LIVE_WINDOW_MIN, live=True),
     "mejia-gamarra": Rule(_mejia_gamarra, (-75, 75), pooled=False),
     "mejia-gamarra-live": Rule(_mejia_gamarra, (0, 120), live=True, pooled=False),
-    "de-carvalho": Rule(_de_carvalho, (-60, 60)),
+    "de-carvalho": Rule(_every_entry, (-60, 60)),
+    "daniels": Rule(_every_entry, (0, 120), live=True, pooled=False),
     "corbett": Rule(_corbett, (-120, 120), bolused=True),
 }
 

@@ -1,0 +1,57 @@
+"""The model file: the weights as half-precision numbers, and how they did on validation."""
+
+import base64
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from prandial import models
+from prandial.detectors.quantile.network import SHAPES, Singles, Weights
+
+SHIPPED = Path(__file__).with_name("weights.json")
+
+_KIND, _FORMAT = "quantile", 1
+_FIGURES = {"error_mgdl": 1000, "rms_mgdl": 1000, "coverage": 1}  # and the most of each
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The figures are of validation windows, over all four steps ahead."""
+
+    weights: Weights
+    error_mgdl: float  # the median's mean absolute error: the paper's epsilon
+    rms_mgdl: float
+    coverage: float
+
+
+def as_stored(weights: Weights) -> Weights:
+    return {name: one.astype(np.float16).astype(np.float32) for name, one in weights.items()}
+
+
+def model_text(model: Model, seen: Iterable[models.Marks]) -> str:
+    figures = {name: round(getattr(model, name), 4) for name in _FIGURES}
+    layers = {
+        name: base64.b64encode(model.weights[name].astype("<f2").tobytes()).decode()
+        for name in SHAPES
+    }
+    return models.model_text(_KIND, _FORMAT, figures | layers, seen)
+
+
+def read_model(path: Path) -> Model:
+    file = models.open_model(path, _KIND, _FORMAT)
+    figures = {name: file.content.get(name) for name in _FIGURES}
+    for name, value in figures.items():
+        if not isinstance(value, int | float) or not 0 <= value <= _FIGURES[name]:
+            raise file.damaged(f"{name} must be a number from 0 to {_FIGURES[name]}")
+    return Model({name: _layer(file, name) for name in SHAPES}, *map(file.content.__getitem__, _FIGURES))
+
+
+def _layer(file: models.ModelFile, name: str) -> Singles:
+    try:
+        numbers = np.frombuffer(base64.b64decode(file.content[name], validate=True), "<f2")
+        return np.asarray_chkfinite(numbers.reshape(SHAPES[name]), np.float32)
+    except (KeyError, TypeError, ValueError):
+        rows, columns = SHAPES[name]
+        raise file.damaged(f"the {name} must be {rows} by {columns} finite numbers") from None
