@@ -10,7 +10,7 @@ import accuracy
 import cohorts
 import pages
 from prandial.formats.folder import write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 
 def test_tables_go_between_their_marks_and_nothing_else_changes(tmp_path):
@@ -28,7 +28,7 @@ def test_tables_go_between_their_marks_and_nothing_else_changes(tmp_path):
 def test_every_detector_gets_its_rows(tmp_path):
     for number, name in enumerate(cohorts.COHORTS):
         for who in range(2):
-            person = replace(demo_participant(10, 2 * number + who), participant=str(who))
+            person = replace(toy_participant(10, 2 * number + who), participant=str(who))
             write_participant(person, tmp_path / "real" / name)
     tables = accuracy.detector_tables(cohorts.read_cohorts(tmp_path))
     docs = shutil.copytree(pages.DOCS, tmp_path / "docs")

@@ -17,7 +17,7 @@ from prandial.detectors.dtw import search
 from prandial.detectors.dtw.model import SHIPPED, read_model
 from prandial.formats.folder import read_participant
 from prandial.recording import Profile, Recording
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 MIDNIGHT = pd.Timestamp("2025-03-03")
 MEAL_MINUTES = np.array([8 * 60, 13 * 60, 19 * 60])
@@ -88,7 +88,7 @@ def assert_detected_at_the_earliest_cut(recording, name):
 
 
 def test_generated_days_give_what_a_plain_reading_of_the_paper_gives():
-    assert_as_in_the_paper(demo_participant(2, seed=3).trace.mgdl)
+    assert_as_in_the_paper(toy_participant(2, seed=3).trace.mgdl)
 
 
 def test_real_days_give_what_a_plain_reading_of_the_paper_gives(reference):
@@ -111,14 +111,14 @@ def test_only_rising_tells_a_ripple_from_a_meal():
 
 
 def test_most_simulated_meals_are_found():
-    people = [demo_participant(7, seed) for seed in range(3)]
+    people = [toy_participant(7, seed) for seed in range(3)]
     total = pooled(score(one, detect(one, "dtw", settings="rising")) for one in people)
     assert total.sensitivity > 0.7
     assert total.precision > 0.7
 
 
 def test_phases_follow_the_local_clock():
-    wall = recording_of(5 * np.arange(500), demo_participant(2).trace.mgdl[:500])
+    wall = recording_of(5 * np.arange(500), toy_participant(2).trace.mgdl[:500])
     tokyo = Recording("p", wall.glucose, profile=Profile(timezone="Asia/Tokyo"))
     in_utc = Recording("p", tokyo.glucose, profile=Profile(timezone="UTC"))
     found = detect(tokyo, "dtw")["time"]
@@ -151,7 +151,7 @@ def test_nothing_is_found_in(minutes, mgdl):
 
 @pytest.mark.parametrize(("name", "every"), [("mejia-gamarra", 1), ("rising", 3)])
 def test_detected_at_is_the_earliest_cut_that_gives_the_meal(name, every):
-    whole = demo_participant(1, seed=2)
+    whole = toy_participant(1, seed=2)
     recording = Recording("p", whole.glucose[::every], profile=whole.profile)
     assert assert_detected_at_the_earliest_cut(recording, name) >= 2
 
@@ -186,7 +186,7 @@ def test_no_gap_lies_between_a_meal_and_its_detection(seed, count):
 
 
 def test_the_size_of_a_block_changes_nothing(monkeypatch):
-    recording = demo_participant(2)
+    recording = toy_participant(2)
     expected = detect(recording, "dtw")
     monkeypatch.setattr(search, "_BLOCK", 5)
     pd.testing.assert_frame_equal(detect(recording, "dtw"), expected)
@@ -194,7 +194,7 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch):
 
 @pytest.mark.long
 def test_a_year_fits_in_little_memory():
-    year = demo_participant(365)
+    year = toy_participant(365)
     tracemalloc.start()
     try:
         found = detect(year, "dtw")

@@ -17,14 +17,14 @@ from prandial.detectors.dtw.learning import examples_from
 from prandial.detectors.dtw.model import SHIPPED, read_model
 from prandial.errors import InputError, PrandialWarning, UnfitDataError
 from prandial.recording import Recording
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 TOOLS = Path(__file__).parents[2] / "tools"
 
 
 @pytest.fixture(scope="module")
 def week():
-    return demo_participant(7)
+    return toy_participant(7)
 
 
 def one_bump(hour, entries, height=60):
@@ -45,7 +45,7 @@ def run_tool(monkeypatch, name, *arguments):
 
 def write_cohorts(folder, names):
     for seed, name in enumerate(names):
-        recording, home = demo_participant(5, seed), folder / "real" / name / "01"
+        recording, home = toy_participant(5, seed), folder / "real" / name / "01"
         home.mkdir(parents=True)
         for table in ("glucose", "meals"):
             rows = getattr(recording, table)
@@ -79,7 +79,7 @@ def test_which_entries_are_examples(entries, height, count):
 
 def test_a_trained_model_finds_another_persons_meals(week, tmp_path):
     model = tmp_path / "model.json"
-    model.write_text(train(demo_participant(7, seed) for seed in (1, 2)))
+    model.write_text(train(toy_participant(7, seed) for seed in (1, 2)))
     found = detect(week, "dtw", settings="rising", model=model)
     assert score(week, found).sensitivity > 0.7
     assert not found.equals(detect(week, "dtw", settings="rising"))
@@ -149,7 +149,7 @@ def test_a_wrong_model_is_refused(week, tmp_path, content, message):
 def test_the_training_tool_leaves_cgmacros_out(tmp_path, monkeypatch):
     write_cohorts(tmp_path, ["bigideas", "shanghai", "t1d_uom", "azt1d", "hupa_ucm", "cgmacros"])
     run_tool(monkeypatch, "train_dtw.py", "--data", tmp_path, "--out", tmp_path / "out.json")
-    assert (tmp_path / "out.json").read_text() == train(demo_participant(5, s) for s in range(5))
+    assert (tmp_path / "out.json").read_text() == train(toy_participant(5, s) for s in range(5))
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ from sklearn.metrics import fbeta_score
 
 from prandial import PrandialError, PrandialWarning, Profile, Recording, detect, evaluate
 from prandial.analysis.scoring import pooled, score
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 MIDNIGHT = pd.Timestamp("2025-01-06")
 
@@ -184,7 +184,7 @@ def test_a_bad_file_of_detections_is_refused(tmp_path, text, rule, cause):
 
 
 def test_a_method_scores_as_its_own_output_does():
-    recording = demo_participant(5)
+    recording = toy_participant(5)
     both = pd.concat([detect(recording, name) for name in ("grid", "heuristic")])
     table = (
         evaluate(recording, ["heuristic"], detections={"file": both}).table().set_index("method")

@@ -11,11 +11,11 @@ from prandial.analysis.timing import SHIPPED, bolus_habits, explain_times, meal_
 from prandial.errors import InputError, PrandialWarning, UnfitDataError
 from prandial.formats.folder import read_cohort
 from prandial.recording import Recording
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from timing_accuracy import HABITS, models_out_of_fold, person_with_habit, scored
 
 QUIET = pytest.mark.filterwarnings("ignore::prandial.errors.PrandialWarning")
-DEMO = demo_participant(4, seed=31)
+DEMO = toy_participant(4, seed=31)
 MODEL = json.loads(SHIPPED.read_text())
 KINDS = ["early", "on_time", "late"]
 
@@ -184,7 +184,7 @@ def assert_accurate_out_of_fold(cohort, folder):
 
 @pytest.mark.long
 def test_the_error_out_of_fold_on_generated_people(tmp_path):
-    assert_accurate_out_of_fold([demo_participant(3, seed) for seed in (32, 33, 34)], tmp_path)
+    assert_accurate_out_of_fold([toy_participant(3, seed) for seed in (32, 33, 34)], tmp_path)
 
 
 @pytest.mark.long

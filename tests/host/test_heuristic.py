@@ -11,7 +11,7 @@ from scipy.signal import savgol_filter
 from prandial import Recording, detect, explain
 from prandial.analysis.scoring import pooled, score
 from prandial.clock import seconds
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from support.traces import real, traces
 
 START = pd.Timestamp("2025-01-06")
@@ -46,7 +46,7 @@ def by_the_paper(recording):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_is_the_papers_algorithm(seed):
-    recording = demo_participant(10, seed)
+    recording = toy_participant(10, seed)
     assert seconds(detect(recording, "heuristic")["time"]).tolist() == by_the_paper(recording)
     assert score(recording, detect(recording, "heuristic")).f1 > 0.7
 
@@ -85,7 +85,7 @@ def check_earliest_cuts(recording):
 
 @pytest.mark.parametrize("every", [pytest.param(1, marks=pytest.mark.long), 2, 3])
 def test_detected_at_is_the_first_cut_that_gives_the_meal(every):
-    glucose = demo_participant(1, seed=every).glucose[50:230:every]
+    glucose = toy_participant(1, seed=every).glucose[50:230:every]
     assert check_earliest_cuts(Recording("p", glucose)) > 1
 
 
@@ -100,7 +100,7 @@ def test_any_trace_gives_meals_among_its_readings(readings):
 
 
 def test_the_evidence_holds_each_meals_rise():
-    found = explain(demo_participant(3), "heuristic")
+    found = explain(toy_participant(3), "heuristic")
     rises, level = found.evidence["rises"], found.evidence["trace"].set_index("time")
     assert rises["time"][rises["is_meal"]].tolist() == found.table["time"].tolist()
     low, peak = (level["smoothed_mgdl"][rises[end]].to_numpy() for end in ("low_time", "peak_time"))

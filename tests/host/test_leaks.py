@@ -11,12 +11,12 @@ import pytest
 from prandial import PrandialError, PrandialWarning, Recording, detectors, evaluate, models
 from prandial.clock import seconds
 from prandial.detectors.interface import Learner, Meals, Method
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from support.traces import real
 
 
 def people(*names):
-    return [replace(demo_participant(4, seed), participant=who) for seed, who in enumerate(names)]
+    return [replace(toy_participant(4, seed), participant=who) for seed, who in enumerate(names)]
 
 
 def memorise(recordings):

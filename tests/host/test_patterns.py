@@ -21,7 +21,7 @@ from prandial.detectors.patterns.model import SHIPPED
 from prandial.detectors.patterns.spans import by_time
 from prandial.errors import InputError, UnfitDataError
 from prandial.recording import Recording
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.trace import Trace
 
 LEARN_DAYS = 6
@@ -30,7 +30,7 @@ REMEDY = "Raise --learn-days, or leave it out to use the population model"
 
 @pytest.fixture(scope="module")
 def person():
-    return demo_participant(10)
+    return toy_participant(10)
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +60,8 @@ def test_detecting_from_a_model_does_not_import_scikit_learn():
     code = """
 import sys
 from prandial.detectors import detect
-from prandial.simulation.demo import demo_participant
-assert len(detect(demo_participant(1), "patterns"))
+from support.toy_body import toy_participant
+assert len(detect(toy_participant(1), "patterns"))
 assert not {"sklearn", "stumpy"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -17,7 +17,7 @@ from prandial.detectors.patterns.features import FEATURES, features_at
 from prandial.detectors.patterns.learning import patterns_from
 from prandial.detectors.patterns.model import SHIPPED, read_model
 from prandial.detectors.patterns.responses import distance_profile, responses_of
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.trace import Trace
 from support.traces import generated, real
 
@@ -36,7 +36,7 @@ def responses(mgdl, start=0, zone=None):
 
 
 def test_distance_profiles_are_those_of_stumpy(tmp_path):
-    recording = demo_participant(3)
+    recording = toy_participant(3)
     patterns = patterns_from([lesson_from(recording)])
     mgdl = max(recording.trace.regular(), key=len).mgdl.copy()
     ours = np.array([distance_profile(responses(mgdl), pattern) for pattern in patterns])

@@ -20,7 +20,7 @@ from prandial.detectors.patterns.spans import by_person, diary_days
 from prandial.detectors.patterns.stored import classifier_from
 from prandial.errors import InputError, UnfitDataError
 from prandial.models import open_model
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 TOOL = Path(__file__).parents[2] / "tools" / "train_patterns.py"
 SIX = ["adaboost", "decision-tree", "gradient-boosting", "naive-bayes", "mlp", "random-forest"]
@@ -28,7 +28,7 @@ GAUSSIANS = {"form": "gaussians", "priors": [0.5, 0.5], "means": [[0] * 9] * 2}
 
 
 def someone(name, seed, days=3):
-    return replace(demo_participant(days, seed), participant=name)
+    return replace(toy_participant(days, seed), participant=name)
 
 
 def run_tool(monkeypatch, data, out):
@@ -39,7 +39,7 @@ def run_tool(monkeypatch, data, out):
 @pytest.fixture(scope="module")
 def classifiers():
     """Fitted on labels with errors, so that the trees are deep; and rows to try them on."""
-    lessons = [lesson_from(demo_participant(10, seed)) for seed in (0, 1)]
+    lessons = [lesson_from(toy_participant(10, seed)) for seed in (0, 1)]
     patterns = patterns_from(lessons)
     (features, labels), (unseen, _) = (examples_from([one], patterns, 3600) for one in lessons)
     labels ^= np.random.default_rng(0).random(len(labels)) < 0.15

@@ -15,7 +15,7 @@ from prandial.detectors import detect
 from prandial.errors import InputError
 from prandial.recording import Profile, Recording
 from prandial.report import write_report
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from support.report_pages import demo_with_alerts, flat, parse, report
 
 
@@ -183,7 +183,7 @@ def test_one_participant_is_held_at_a_time(tmp_path):
 
 def test_a_page_grows_linearly_and_a_year_fits_in_5_mb(tmp_path):
     def size(days):
-        write_report(members_of([demo_participant(days)]), tmp_path)
+        write_report(members_of([toy_participant(days)]), tmp_path)
         return (tmp_path / "participant-simulated-01.html").stat().st_size
 
     short, middle, long = size(8), size(20), size(32)

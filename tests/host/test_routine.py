@@ -16,7 +16,7 @@ from prandial import (
     detect,
     meal_routine,
 )
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 
 def worn(minutes, start="2022-06-09 12:00", **more):
@@ -35,7 +35,7 @@ def routine_of(days_by_hour):
 
 
 def test_every_rising_outlier_is_counted_by_its_local_hour():
-    recording = demo_participant(10)
+    recording = toy_participant(10)
     glucose = recording.glucose.set_index("time")["glucose_mgdl"]
     spacing = glucose.index.to_series().diff().dt.total_seconds()
     spread = glucose.rolling(3).std()[spacing.rolling(2).max() <= 2100]
@@ -51,7 +51,7 @@ def test_every_rising_outlier_is_counted_by_its_local_hour():
 
 
 def test_the_demos_habits_come_back_from_any_detector():
-    recording = demo_participant(14)
+    recording = toy_participant(14)
     for meals in (None, detect(recording, "heuristic"), recording.meals):
         peaks = meal_routine(recording, meals).periods.set_index("period")["peak_hour"]
         found = peaks[["breakfast", "lunch", "dinner"]].to_numpy(int)

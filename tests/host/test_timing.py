@@ -15,12 +15,12 @@ from prandial.clock import seconds
 from prandial.errors import InputError, PrandialWarning, UnfitDataError
 from prandial.formats.folder import read_cohort
 from prandial.recording import Profile, Recording
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 NO_WARNING = pytest.mark.filterwarnings("error")
 QUIET = pytest.mark.filterwarnings("ignore::prandial.errors.PrandialWarning")
 NAN = float("nan")
-DEMO = demo_participant(4, seed=11)
+DEMO = toy_participant(4, seed=11)
 
 
 def table(rows, *columns):

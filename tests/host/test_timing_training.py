@@ -15,9 +15,9 @@ from prandial.clock import seconds
 from prandial.errors import InputError, PrandialWarning, UnfitDataError
 from prandial.formats.folder import read_cohort
 from prandial.models import open_model
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
-DEMO = demo_participant(2, seed=21)
+DEMO = toy_participant(2, seed=21)
 MODEL = json.loads(SHIPPED.read_text())
 
 
@@ -37,7 +37,7 @@ def test_a_trained_model_follows_its_diaries_on_someone_new(tmp_path):
     assert json.loads(text)["trained_on"] == {"participants": 1, "meals": len(DEMO.bolus)}
     assert steps == [(done, len(steps)) for done in range(1, 14)]
 
-    new = with_diary_later(demo_participant(4, seed=22), 15)
+    new = with_diary_later(toy_participant(4, seed=22), 15)
     file = open_model(model, "timing")
     assert file.has_seen(DEMO.trace)
     assert not file.has_seen(new.trace)
@@ -52,7 +52,7 @@ def test_a_trained_model_follows_its_diaries_on_someone_new(tmp_path):
 
 @pytest.mark.long
 def test_a_diary_copied_from_the_pump_is_pointed_out():
-    short = demo_participant(1)
+    short = toy_participant(1)
     with pytest.warns(PrandialWarning, match="copied from the pump"):
         train([replace(short, meals=short.bolus)])
 
@@ -115,7 +115,7 @@ def error_out_of_fold(recordings):
 
 @pytest.mark.long
 def test_the_error_out_of_fold_on_generated_people():
-    meals, error = error_out_of_fold([DEMO, demo_participant(2, seed=23)])
+    meals, error = error_out_of_fold([DEMO, toy_participant(2, seed=23)])
     assert meals >= 12
     assert error <= 12
 

@@ -10,7 +10,7 @@ import pytest
 from prandial.cohort import members_of
 from prandial.detectors import detect
 from prandial.report import write_report
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 
 @dataclass
@@ -88,7 +88,7 @@ def flat(start="2025-01-06", periods=288, step="5min", tz=None):
 
 
 def demo_with_alerts():
-    recording = demo_participant(3)
+    recording = toy_participant(3)
     times = detect(recording, "grid")["time"]
     outcomes = np.resize(["alerted", "merged", "stale"], len(times))
     alerts = {"time": times, "detector": "grid", "outcome": outcomes, "reading_age_s": 120}

@@ -52,7 +52,7 @@ class _Meal:
     entered_g: int
 
 
-def demo_participant(days: int = 7, seed: int = 0) -> Recording:
+def toy_participant(days: int = 7, seed: int = 0) -> Recording:
     """The same seed gives the same recording. `meals` is the truth; many boluses are late."""
     if days < 1:
         raise InputError(f"the demo needs at least one day, not {days}")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import strategies as st
 
 from prandial.formats.folder import read_cohort
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 COHORTS = ("cgmacros", "bigideas", "shanghai", "t1d_uom", "azt1d", "hupa_ucm")
 # Two kinds of sensor in every run, and the other cohorts in the long one.
@@ -54,7 +54,7 @@ def readings_of(recording):
 
 
 def generated(count=3, days=16):
-    return [demo_participant(days, seed) for seed in range(count)]
+    return [toy_participant(days, seed) for seed in range(count)]
 
 
 def real(reference, cohort):

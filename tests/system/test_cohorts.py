@@ -10,13 +10,13 @@ import pytest
 from rich.text import Text
 
 from prandial.formats.folder import write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 
 @pytest.fixture
 def cohort(tmp_path):
     for seed, who in enumerate(("a", "b", "c")):
-        write_participant(replace(demo_participant(2, seed), participant=who), tmp_path / "cohort")
+        write_participant(replace(toy_participant(2, seed), participant=who), tmp_path / "cohort")
     with (tmp_path / "cohort/b/glucose.csv").open("a") as file:
         file.write("2025-06-09T00:00:00+01:00,lots\n")
     return Path("cohort")

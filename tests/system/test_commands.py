@@ -14,13 +14,13 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailabl
 from prandial import Profile, Study
 from prandial.clock import Clock
 from prandial.formats.folder import write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 
 
 @pytest.fixture
 def cohort(tmp_path):
-    write_participant(replace(demo_participant(3), participant="007"), tmp_path / "cohort")
-    other = demo_participant(2, seed=1)
+    write_participant(replace(toy_participant(3), participant="007"), tmp_path / "cohort")
+    other = toy_participant(2, seed=1)
     naive = other.glucose.assign(time=other.glucose["time"].dt.tz_localize(None))
     write_participant(type(other)("[red]b", naive), tmp_path / "cohort")
     return Path("cohort")

@@ -13,7 +13,7 @@ from prandial.device.pairing import pair
 from prandial.device.sync import sync
 from prandial.errors import BridgeError, StudyError
 from prandial.formats.folder import write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.virtual.peers.cgms import NAME, PIN
 from prandial_core import records
 from support.bench import MEAL, calm, scenario
@@ -139,7 +139,7 @@ def test_the_commands_on_a_virtual_bridge(cli):
         assert text in shown.out
     assert Study("S").details("Zoë")[0].zone == "Asia/Kolkata"
 
-    folder = write_participant(demo_participant(1), Path("cohort"))
+    folder = write_participant(toy_participant(1), Path("cohort"))
     (folder / "profile.json").write_text('{"timezone": "Asia/Kolkata"}')
     cli("replay", folder, *where, "--participant", "Zoë", "--no-sync")
     status = json.loads(cli("status", "--virtual", "B", "--json").out)

@@ -8,7 +8,7 @@ import pytest
 
 from prandial import Study
 from prandial.formats.folder import write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.virtual.peers import PEERS
 from prandial.virtual.replay import replay
 from prandial_core import records
@@ -16,7 +16,7 @@ from support.interpreters import need_micropython
 
 
 def hours_of_wear(hours):
-    person = demo_participant(hours // 24 + 1)
+    person = toy_participant(hours // 24 + 1)
     return replace(person, glucose=person.glucose[: 12 * hours])
 
 

@@ -187,9 +187,9 @@ def test_a_file_with_no_ids_needs_a_participant(cli):
 def test_timing_takes_an_unknown_basal_rate_for_the_usual_one():
     from dataclasses import replace
 
-    from prandial.simulation.demo import demo_participant
+    from support.toy_body import toy_participant
 
-    known = demo_participant(2)
+    known = toy_participant(2)
     change = known.glucose["time"][[0, 100]]
     rates = [known.basal["units_per_hour"][0], float("nan")]
     partly = replace(known, basal=pd.DataFrame({"time": change, "units_per_hour": rates}))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from prandial.progress import no_progress
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.virtual.peers import PEERS
 from prandial.virtual.peers.peer import Reading
 from support.bench import scenario
@@ -23,7 +23,7 @@ AWAKE = [source for source in PEERS if source != "dexcom"]
 @scenario
 async def test_free_heap_stays_flat(bench, source, days):
     need_micropython()
-    trace = demo_participant(days).trace
+    trace = toy_participant(days).trace
     await bench.wear(PEERS[source](bench.world))
     times = trace.seconds - trace.seconds[0] + bench.world.now() + 900
     readings = list(map(Reading, times.tolist(), trace.mgdl.tolist()))

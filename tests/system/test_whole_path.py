@@ -14,7 +14,7 @@ import pytest
 import prandial
 from prandial.clock import seconds
 from prandial.formats.folder import participant_folders, write_participant
-from prandial.simulation.demo import demo_participant
+from support.toy_body import toy_participant
 from prandial.virtual import process
 from support.traces import COHORTS
 
@@ -53,7 +53,7 @@ def folder_with(times, mgdl=None, profile=None):
 
 
 def test_a_generated_participant_twice(cli):
-    folder = write_participant(demo_participant(3), Path("cohort"))
+    folder = write_participant(toy_participant(3), Path("cohort"))
     for _ in range(2):
         result, back = assert_round_trip(cli, folder)
     assert result["alerts"] > 3
@@ -67,7 +67,7 @@ def test_a_generated_participant_twice(cli):
 
 def test_without_micropython_the_same_firmware_runs_on_cpython_and_says_so(cli, monkeypatch):
     monkeypatch.setattr(process, "micropython", lambda: None)
-    result, _ = assert_round_trip(cli, write_participant(demo_participant(2), Path("cohort")))
+    result, _ = assert_round_trip(cli, write_participant(toy_participant(2), Path("cohort")))
     assert result["interpreter"].startswith("CPython")
     assert "not MicroPython" in result["interpreter"]
     assert result["alerts"]
@@ -105,7 +105,7 @@ def test_readings_in_the_same_minute_are_counted_aloud(cli):
 
 
 def test_pair_wear_and_sync_as_separate_commands(cli):
-    recording = replace(demo_participant(1), profile=prandial.Profile(timezone="Europe/Paris"))
+    recording = replace(toy_participant(1), profile=prandial.Profile(timezone="Europe/Paris"))
     folder = write_participant(recording, Path("cohort"))
     where = ("--study", "S", "--virtual", "B")
     paired = cli("pair", *where, "--participant", "anna", "--tz", "Europe/Paris")
@@ -147,7 +147,7 @@ def test_the_longest_record_of_each_real_cohort(cli, reference, cohort):
 
 @pytest.mark.long
 def test_ninety_generated_days(cli):
-    assert_round_trip(cli, write_participant(demo_participant(90), Path("cohort")))
+    assert_round_trip(cli, write_participant(toy_participant(90), Path("cohort")))
 
 
 @pytest.mark.parametrize("cohort", COHORTS)
