@@ -86,7 +86,16 @@ def main() -> None:
         prandial.simulate(patients=who, days=(days := 14 if count > 100 else 60))
         our_s = (time.process_time() - began) / count / days
         name, apart = ("its patients", f"{worst:.2f}") if who is table else ("our adults", "")
-        rows.append([f"`simulate`, {name}", count, days, f"{1000 * our_s:.1f}", round(their_s / our_s), apart])
+        rows.append(
+            [
+                f"`simulate`, {name}",
+                count,
+                days,
+                f"{1000 * our_s:.1f}",
+                round(their_s / our_s),
+                apart,
+            ]
+        )
     header = ["", "Patients", "Days", "ms a patient-day", "Times as fast", "Furthest apart, mg/dL"]
     print(text := markdown(header, rows))
     fill({"simglucose": text})

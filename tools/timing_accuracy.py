@@ -24,6 +24,10 @@ from prandial.errors import PrandialError, PrandialWarning, UnfitDataError
 from prandial.formats.folder import read_cohort
 from prandial.recording import Recording
 from prandial.simulation import demo
+from prandial.simulation.front import prepared
+from prandial.simulation.records import recording_of
+from prandial.simulation.run import run
+from prandial.simulation.scenarios import Meal
 
 Row = Sequence[str]
 Change = Callable[[Recording, Generator], Recording]
@@ -117,14 +121,21 @@ def scored(cohort: Sequence[Recording], settings: str, models: Sequence[Path] = 
 
 def corbett_table(scores: dict[str, pd.DataFrame]) -> str:
     names, truth = ("published", *OURS), scores["fitted"]["truth"]
-    kinds = (truth.notna(), truth < -ON_TIME_MIN, truth.abs() <= ON_TIME_MIN, truth > ON_TIME_MIN)
     rows = []
-    for (kind, thesis), which in zip(THESIS.items(), kinds, strict=True):
-        errors = (scores[name]["error"][which] for name in names)
-        ours = (f"{e.mean():+.1f} / {e.abs().mean():.1f} / {e.std():.1f}" for e in errors)
+    for (kind, thesis), which in zip(THESIS.items(), kinds_of(truth), strict=True):
+        ours = (thesis_cell(scores[name]["error"][which]) for name in names)
         rows.append([kind, *thesis, str(which.sum()), *ours])
     header = ["ME / MAE / SD", "Thesis, original", "Thesis, optimised", "Our meals"]
     return markdown([*header, *(f"`{name}`" for name in names)], rows)
+
+
+def kinds_of(truth: pd.Series) -> list[pd.Series]:
+    """Which meals belong to each row of the thesis's table."""
+    return [truth.notna(), truth < -ON_TIME_MIN, truth.abs() <= ON_TIME_MIN, truth > ON_TIME_MIN]
+
+
+def thesis_cell(errors: pd.Series) -> str:
+    return f"{errors.mean():+.1f} / {errors.abs().mean():.1f} / {errors.std():.1f}"
 
 
 def robustness_table(cohort: list[Recording], models: list[Path]) -> str:
@@ -245,29 +256,23 @@ def habits_table() -> str:
 
 
 def person_with_habit(delays: list[tuple[int, int]], uneaten: float, seed: int) -> Recording:
-    """The demo's body and meals, with a bolus for every meal and other habits."""
-    rng, person, meals = np.random.default_rng(seed), demo.demo_participant(1), []
-    for day in range(14):
-        for meal in demo._day_of_meals(1440 * day, rng):
-            delay = int(rng.integers(*delays[rng.integers(len(delays))], endpoint=True))
-            grams = meal.grams * (rng.random() >= uneaten)
-            meals.append(replace(meal, bolus_minute=meal.minute + delay, grams=grams))
-    minutes, mgdl = demo._sense(demo._body(meals, 1440 * 14, rng), rng)
-    start, plan = person.glucose["time"].iloc[0], pd.DataFrame(meals)
-    eaten, bolused = (
-        start + pd.to_timedelta(plan[column], unit="min") for column in ("minute", "bolus_minute")
-    )
-    entered = plan["entered_g"]
-    return replace(
-        person,
-        glucose=pd.DataFrame(
-            {"time": start + pd.to_timedelta(minutes, unit="min"), "glucose_mgdl": mgdl}
-        ),
-        meals=pd.DataFrame({"time": eaten[plan["grams"] > 0]}),
-        bolus=pd.DataFrame(
-            {"time": bolused, "units": entered / demo._GRAMS_PER_UNIT, "carbs_g": entered}
-        ),
-    )
+    """One of the virtual adults, with everyday meals and a bolus for each."""
+    patients, setup = prepared("everyday", seed + 1, 14, seed, noise=1.0, artefacts=True)
+
+    def day(rng: Generator, kg: float) -> list[Meal]:
+        return [
+            meal._replace(
+                grams=meal.grams * (rng.random() >= uneaten),
+                delay_min=int(rng.integers(*delays[rng.integers(len(delays))], endpoint=True)),
+                announced_g=meal.announced_g or meal.grams,
+            )
+            for meal in setup.scenario.day(rng, kg)
+        ]
+
+    lived = run(patients, replace(setup, scenario=replace(setup.scenario, day=day)))
+    person = recording_of(lived, seed)
+    meals = person.meals
+    return replace(person, meals=meals[(meals["carbs_g"] > 0) & (meals["label"] != "rescue")])
 
 
 def bolus_row(name: str, found: pd.DataFrame) -> Row:

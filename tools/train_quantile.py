@@ -1,4 +1,4 @@
-"""Rebuild the weights that `quantile` ships, from virtual patients who are not the shipped adults."""
+"""Rebuild the weights that `quantile` ships, from virtual patients other than the shipped ones."""
 
 import argparse
 from collections.abc import Iterator
@@ -25,7 +25,9 @@ _WITHOUT_INSULIN = 4  # one patient in so many
 def recordings(patients: int, days: int) -> Iterator[prandial.Recording]:
     for group, (scenario, therapy) in enumerate(_GROUPS, start=1):
         table = drawn(patients // len(_GROUPS), seed=group, prefix=f"training{group}-").table()
-        cohort = prandial.simulate(scenario, patients=table, days=days, therapy=therapy, artefacts=False)
+        cohort = prandial.simulate(
+            scenario, patients=table, days=days, therapy=therapy, artefacts=False
+        )
         for number, one in enumerate(cohort, start=1):
             blind = replace(one, bolus=pd.DataFrame(), basal=pd.DataFrame())
             yield one if number % _WITHOUT_INSULIN else blind

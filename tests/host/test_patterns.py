@@ -21,8 +21,8 @@ from prandial.detectors.patterns.model import SHIPPED
 from prandial.detectors.patterns.spans import by_time
 from prandial.errors import InputError, UnfitDataError
 from prandial.recording import Recording
-from support.toy_body import toy_participant
 from prandial.trace import Trace
+from support.toy_body import toy_participant
 
 LEARN_DAYS = 6
 REMEDY = "Raise --learn-days, or leave it out to use the population model"

@@ -17,8 +17,8 @@ from prandial.detectors.patterns.features import FEATURES, features_at
 from prandial.detectors.patterns.learning import patterns_from
 from prandial.detectors.patterns.model import SHIPPED, read_model
 from prandial.detectors.patterns.responses import distance_profile, responses_of
-from support.toy_body import toy_participant
 from prandial.trace import Trace
+from support.toy_body import toy_participant
 from support.traces import generated, real
 
 HOUR = 3600

@@ -15,8 +15,8 @@ from prandial.detectors import detect
 from prandial.errors import InputError
 from prandial.recording import Profile, Recording
 from prandial.report import write_report
-from support.toy_body import toy_participant
 from support.report_pages import demo_with_alerts, flat, parse, report
+from support.toy_body import toy_participant
 
 
 def figures(card):

@@ -1,7 +1,7 @@
-"""The demo's participant: an invented adult with type 1 diabetes, a pump and a perfect diary.
+"""An invented adult with type 1 diabetes, a pump and a perfect diary, quickly.
 
-The body is a small nonlinear model with rates of its own, so that no method in the package meets
-its own assumptions here. The numbers are chosen to look plausible and are fitted to nobody.
+The body is a small nonlinear model with rates of its own, so that no method meets its own
+assumptions here, nor the simulator that it was trained on.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from prandial.clock import Clock, seconds
-from prandial.errors import InputError
 from prandial.recording import Profile, Recording
 from prandial.trace import Floats
 
@@ -54,10 +53,6 @@ class _Meal:
 
 def toy_participant(days: int = 7, seed: int = 0) -> Recording:
     """The same seed gives the same recording. `meals` is the truth; many boluses are late."""
-    if days < 1:
-        raise InputError(f"the demo needs at least one day, not {days}")
-    if seed < 0:
-        raise InputError(f"the demo's seed must be zero or more, not {seed}")
     rng = np.random.default_rng(seed)
     midnights = seconds(pd.Series(pd.date_range(_FIRST_DAY, periods=days + 1, tz=_ZONE)))
     day_starts = ((midnights - midnights[0]) // 60).tolist()

@@ -13,11 +13,11 @@ from prandial.device.pairing import pair
 from prandial.device.sync import sync
 from prandial.errors import BridgeError, StudyError
 from prandial.formats.folder import write_participant
-from support.toy_body import toy_participant
 from prandial.virtual.peers.cgms import NAME, PIN
 from prandial_core import records
 from support.bench import MEAL, calm, scenario
 from support.interpreters import need_micropython
+from support.toy_body import toy_participant
 
 
 @pytest.mark.parametrize("mtu", [23, 247])

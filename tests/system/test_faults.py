@@ -8,11 +8,11 @@ import pytest
 
 from prandial import Study
 from prandial.formats.folder import write_participant
-from support.toy_body import toy_participant
 from prandial.virtual.peers import PEERS
 from prandial.virtual.replay import replay
 from prandial_core import records
 from support.interpreters import need_micropython
+from support.toy_body import toy_participant
 
 
 def hours_of_wear(hours):

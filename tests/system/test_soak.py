@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from prandial.progress import no_progress
-from support.toy_body import toy_participant
 from prandial.virtual.peers import PEERS
 from prandial.virtual.peers.peer import Reading
 from support.bench import scenario
 from support.interpreters import need_micropython
+from support.toy_body import toy_participant
 
 # A bridge that reads a Dexcom transmitter gets a fresh heap at each wake.
 AWAKE = [source for source in PEERS if source != "dexcom"]

@@ -14,8 +14,8 @@ import pytest
 import prandial
 from prandial.clock import seconds
 from prandial.formats.folder import participant_folders, write_participant
-from support.toy_body import toy_participant
 from prandial.virtual import process
+from support.toy_body import toy_participant
 from support.traces import COHORTS
 
 # Live F1 of an independent floating-point GRID with the same settings.

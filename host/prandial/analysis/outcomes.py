@@ -1,4 +1,4 @@
-"""How well glucose was controlled: times in range, risk indices and the control-variability grid."""
+"""How well glucose was controlled: times in range, risk indices and the variability grid."""
 
 from typing import NamedTuple
 
@@ -52,5 +52,9 @@ def paired(first: Floats, second: Floats) -> Difference:
     if len(differences) < 3 or np.ptp(differences) == 0:
         return Difference(float(differences.mean()), np.nan, "")
     if stats.shapiro(differences).pvalue >= 0.05:
-        return Difference(float(differences.mean()), float(stats.ttest_rel(first, second).pvalue), "t")
-    return Difference(float(differences.mean()), float(stats.wilcoxon(differences).pvalue), "wilcoxon")
+        return Difference(
+            float(differences.mean()), float(stats.ttest_rel(first, second).pvalue), "t"
+        )
+    return Difference(
+        float(differences.mean()), float(stats.wilcoxon(differences).pvalue), "wilcoxon"
+    )

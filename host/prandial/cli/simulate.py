@@ -10,7 +10,8 @@ from prandial.cli.output import progress_bars, save, say, show_table
 from prandial.errors import InputError
 
 _Patients = Annotated[
-    int | None, Option(metavar="N", min=1, help="How many of the virtual adults; 10, or 100 for corbett.")
+    int | None,
+    Option(metavar="N", min=1, help="How many of the virtual adults; 10, or 100 for corbett."),
 ]
 _Parameters = Annotated[
     Path | None, Option(metavar="FILE", help="Your own patients: a table with a row for each.")
@@ -31,7 +32,9 @@ _Artefacts = Annotated[bool, Option(help="Sensor dropouts and pressure lows.")]
 
 def simulate(
     out: OutFolder,
-    scenario: Annotated[str, Option(metavar="NAME", help="daniels, corbett or everyday.")] = "daniels",
+    scenario: Annotated[
+        str, Option(metavar="NAME", help="daniels, corbett or everyday.")
+    ] = "daniels",
     patients: _Patients = None,
     parameters: _Parameters = None,
     days: _Days = None,

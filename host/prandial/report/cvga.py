@@ -21,7 +21,9 @@ def cvga_svg(by_patient: pd.DataFrame) -> str:
     axes.pcolormesh(np.array(_SHADES), cmap="gray", vmin=0, vmax=1, edgecolors="0.6", linewidth=0.5)
     for row, column in np.ndindex(3, 3):
         axes.text(column + 0.04, row + 0.96, ZONES[row][column], va="top", color="0.3", size=9)
-    for (arm, rows), (marker, colour) in zip(by_patient.groupby("arm", sort=False), _STYLES, strict=False):
+    for (arm, rows), (marker, colour) in zip(
+        by_patient.groupby("arm", sort=False), _STYLES, strict=False
+    ):
         across = np.interp(-rows["low_mgdl"], np.negative(GRID_LOWS), range(4))
         up = np.interp(rows["high_mgdl"], GRID_HIGHS, range(4))
         good = 100 * rows["zone"].str.endswith(("A", "B")).mean()

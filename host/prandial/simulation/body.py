@@ -104,7 +104,11 @@ class Bodies:
         # Food makes the stomach's flows jump, so their slopes come from points within the minute.
         now = self._rows[_STOMACH_FLOWS]
         solid = z[SOLID] + _WITHIN * (bite - now[0])
-        liquid = z[LIQUID] + _WITHIN * (now[0] - now[1]) + _WITHIN**2 / 2 * self._fastest * (bite - now[0])
+        liquid = (
+            z[LIQUID]
+            + _WITHIN * (now[0] - now[1])
+            + _WITHIN**2 / 2 * self._fastest * (bite - now[0])
+        )
         mean = np.add.reduce(self._stomach_flows(solid, liquid), axis=1) / len(_WITHIN)
         np.copyto(self._rows[_EARLIER][:2], 3 * now - 2 * mean, where=at_table)
 
@@ -116,7 +120,9 @@ class Bodies:
 
     def _stomach_flows(self, solid: Floats, liquid: Floats) -> tuple[Floats, Floats]:
         held = solid + liquid
-        turns = np.tanh(held * self._per_mg[0] - self._turns[0]) - np.tanh(held * self._per_mg[1] - self._turns[1])
+        turns = np.tanh(held * self._per_mg[0] - self._turns[0]) - np.tanh(
+            held * self._per_mg[1] - self._turns[1]
+        )
         return self._fastest * solid, (self._fastest + self._half_range * turns) * liquid
 
     def _flow(self) -> None:

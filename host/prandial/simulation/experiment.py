@@ -46,7 +46,10 @@ def closed_loop(
 def compared(runs: Mapping[str, Run]) -> Experiment:
     figures = {arm: outcomes(runs[arm].plasma_mgdl) for arm in ARMS}
     by_patient = pd.concat(
-        [pd.DataFrame({"arm": arm, "participant": runs[arm].patients.names, **figures[arm]}) for arm in ARMS],
+        [
+            pd.DataFrame({"arm": arm, "participant": runs[arm].patients.names, **figures[arm]})
+            for arm in ARMS
+        ],
         ignore_index=True,
     )
     by_patient["zone"] = list(map(zone, by_patient["low_mgdl"], by_patient["high_mgdl"]))

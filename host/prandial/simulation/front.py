@@ -50,12 +50,16 @@ def prepared(
     chosen = scenario_named(scenario)
     days = chosen.days if days is None else days
     if days < 1 or seed < 0 or not 0 <= noise <= 10:
-        raise InputError("a simulation needs a day or more, a seed of 0 or more, and noise of 0 to 10")
+        raise InputError(
+            "a simulation needs a day or more, a seed of 0 or more, and noise of 0 to 10"
+        )
     patients = chosen.patients if patients is None else patients
     if isinstance(patients, int):
         _check_size(patients, days)
         cohort = read_patients()
-        cohort = cohort.taken(np.arange(patients)) if patients <= len(cohort) else drawn(patients, 0)
+        cohort = (
+            cohort.taken(np.arange(patients)) if patients <= len(cohort) else drawn(patients, 0)
+        )
     else:
         cohort = read_patients(patients if isinstance(patients, pd.DataFrame) else Path(patients))
         _check_size(len(cohort), days)

@@ -68,7 +68,10 @@ class Patients:
 
     def __post_init__(self) -> None:
         for name, (_, _, least, most) in PARAMETERS.items():
-            self._refuse(~((self[name] >= least) & (self[name] <= most)), f"{name} is outside {least:g} to {most:g}")
+            self._refuse(
+                ~((self[name] >= least) & (self[name] <= most)),
+                f"{name} is outside {least:g} to {most:g}",
+            )
         self._refuse(self["b"] <= self["d"], "b is not above d")
         self._refuse(self["EGPb"] <= self["Fcns"], "EGPb is not above Fcns")
         self._refuse(self.basal_tissue_glucose <= 0, "k1, Gb and Vg are too low to carry EGPb")

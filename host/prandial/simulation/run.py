@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from prandial.errors import InputError
 from prandial.progress import Progress, no_progress
 from prandial.simulation.body import Bodies
 from prandial.simulation.control import ControllerMaker, SteadyBasal, Therapy
@@ -60,15 +61,25 @@ class Run:
 
 
 def run(
-    patients: Patients, setup: Setup, watcher: Watcher | None = None, progress: Progress = no_progress
+    patients: Patients,
+    setup: Setup,
+    watcher: Watcher | None = None,
+    progress: Progress = no_progress,
 ) -> Run:
     """A patient's life and sensor depend on their name and the seed, and on nothing else."""
     scenario, therapy, count = setup.scenario, Therapy.of(patients), len(patients)
-    meals = [_meals(setup, name, kg) for name, kg in zip(patients.names, patients["BW"], strict=True)]
-    errors = [errors_of(setup.days, _rng(setup, name, 1), setup.noise, setup.artefacts) for name in patients.names]
+    meals = [
+        _meals(setup, name, kg) for name, kg in zip(patients.names, patients["BW"], strict=True)
+    ]
+    errors = [
+        errors_of(setup.days, _rng(setup, name, 1), setup.noise, setup.artefacts)
+        for name in patients.names
+    ]
     noise = np.column_stack([np.where(one.is_lost, np.nan, one.noise_mgdl) for one in errors])
     pressure = np.column_stack([one.pressure for one in errors])
-    swings = np.column_stack([_rng(setup, name, 2).uniform(-1, 1, setup.days) for name in patients.names])
+    swings = np.column_stack(
+        [_rng(setup, name, 2).uniform(-1, 1, setup.days) for name in patients.names]
+    )
     sensitivity = _daily_sines(patients, scenario.sensitivity_swing)
     served, announced = _timetable(meals)
 
@@ -94,7 +105,9 @@ def run(
                 units = _DETECTED_SHARE * grams[who] / therapy.grams_per_unit[who]
                 doses[first].append((who, units, grams[who]))
                 stopped_until[who] = step + _STOP_STEPS
-        rates[step] = _checked(controller.rate(mgdl.copy(), delivered)) * (step >= stopped_until)
+        rates[step] = _checked(controller.rate(mgdl.copy(), delivered), count) * (
+            step >= stopped_until
+        )
         if scenario.rescues:
             for who in np.flatnonzero((mgdl < _RESCUE_MGDL) & (step >= rescued_until)).tolist():
                 meals[who].append(Meal(first, _RESCUE_G, "rescue", _RESCUE_SPEED))
@@ -130,7 +143,9 @@ def _rng(setup: Setup, name: str, purpose: int) -> np.random.Generator:
 def _meals(setup: Setup, name: str, kg: float) -> list[Meal]:
     rng = _rng(setup, name, 0)
     return [
-        meal._replace(minute=day * DAY_MIN + meal.minute, announced_g=meal.announced_g * setup.announces)
+        meal._replace(
+            minute=day * DAY_MIN + meal.minute, announced_g=meal.announced_g * setup.announces
+        )
         for day in range(setup.days)
         for meal in setup.scenario.day(rng, kg)
     ]
@@ -139,7 +154,9 @@ def _meals(setup: Setup, name: str, kg: float) -> list[Meal]:
 def _daily_sines(patients: Patients, amplitude: float) -> Floats:
     """The hour of the peak belongs to the patient, and is the same for every seed."""
     phases = np.array([zlib.crc32(name.encode()) / 2**32 for name in patients.names])
-    return 1 + amplitude * np.sin(2 * np.pi * (np.arange(STEPS_A_DAY)[:, None] / STEPS_A_DAY + phases))
+    return 1 + amplitude * np.sin(
+        2 * np.pi * (np.arange(STEPS_A_DAY)[:, None] / STEPS_A_DAY + phases)
+    )
 
 
 _Timetable = defaultdict[int, list[tuple[int, Meal]]]
@@ -156,7 +173,9 @@ def _timetable(meals: list[list[Meal]]) -> tuple[_Timetable, _Timetable]:
     return served, announced
 
 
-def _checked(rates: Floats) -> Floats:
-    if not 0 <= np.min(rates) <= np.max(rates) < np.inf:
-        raise ValueError("the controller gave a rate that is negative, infinite or NaN")
+def _checked(rates: Floats, count: int) -> Floats:
+    if np.shape(rates) != (count,) or not 0 <= np.min(rates) <= np.max(rates) < np.inf:
+        raise InputError(
+            "the controller must give a rate of 0 or more for each patient, even for a lost reading"
+        )
     return rates

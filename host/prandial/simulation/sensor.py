@@ -43,6 +43,10 @@ def errors_of(days: int, rng: np.random.Generator, noise: float, artefacts: bool
             steps = round(rng.uniform(*_PRESSURE_MIN) / STEP_MIN)
             pressed[first : first + steps] = artefacts * rng.uniform(*_PRESSURE_DEPTH)
     kept, steps = np.exp(-STEP_MIN / _PRESSURE_LAG_MIN), days * STEPS_A_DAY
-    wander = lfilter(np.array([noise * _SHOCK_MGDL]), np.append(1.0, np.negative(_MEMORY)), shocks.ravel())
+    wander = lfilter(
+        np.array([noise * _SHOCK_MGDL]), np.append(1.0, np.negative(_MEMORY)), shocks.ravel()
+    )
     pressure = lfilter(np.array([1 - kept]), np.array([1.0, -kept]), pressed)
-    return Errors(np.asarray(wander[-steps:], float), np.asarray(pressure[:steps], float), is_lost[:steps])
+    return Errors(
+        np.asarray(wander[-steps:], float), np.asarray(pressure[:steps], float), is_lost[:steps]
+    )

@@ -26,7 +26,9 @@ _COLUMNS = {
     "Fcns": ("Fcns", "Fsnc"),
 }
 # These follow from the others, so a table's own values are not read.
-_DERIVED = "i ib ipb ilb gpb gtb vm0 kp1 m3 m30 m5 cl rdb pcrb isc1ss isc2ss dosekempt patienthistory"
+_DERIVED = (
+    "i ib ipb ilb gpb gtb vm0 kp1 m3 m30 m5 cl rdb pcrb isc1ss isc2ss dosekempt patienthistory"
+)
 _ANY = Quantity("", -np.inf, np.inf)
 
 
@@ -37,17 +39,27 @@ def read_patients(source: Path | pd.DataFrame = SHIPPED) -> Patients:
         raise InputError(f"{table.path} has a header and no patients")
     values = {GRAMS_PER_UNIT: numbers(table, GRAMS_PER_UNIT, _ANY)}
     for name, parameter in PARAMETERS.items():
-        values[name] = numbers(table, name, _ANY) if name in table else np.full(len(table), parameter.mean, float)
+        values[name] = (
+            numbers(table, name, _ANY)
+            if name in table
+            else np.full(len(table), parameter.mean, float)
+        )
         table.refuse_any(np.isnan(values[name]), name, "is empty. Fill it in, or remove the column")
     if missing := [name for name in PARAMETERS if name not in table]:
         warn(f"{table.path} has no column for {', '.join(missing)}, so they take the usual means")
-    names = texts(table, "name") if "name" in table else [f"patient{n + 1:03}" for n in range(len(table))]
+    names = (
+        texts(table, "name")
+        if "name" in table
+        else [f"patient{n + 1:03}" for n in range(len(table))]
+    )
     for name in names:
         check_participant_id(name)
     if len({name.casefold() for name in names}) < len(names):
         raise InputError(f"{table.path} has two patients of the same name: rename one")
     try:
-        return Patients(tuple(names), {name: values[name] for name in (*PARAMETERS, GRAMS_PER_UNIT)})
+        return Patients(
+            tuple(names), {name: values[name] for name in (*PARAMETERS, GRAMS_PER_UNIT)}
+        )
     except InputError as error:
         raise InputError(f"{table.path}: {error}. Check its units") from None
 

@@ -41,7 +41,9 @@ def daily_coverage(band: Columns, clock: Clock) -> Columns:
         np.bincount(day, weights, len(days))
         for weights in (None, inside, at_night, inside & at_night)
     )
-    counted, held = (pd.Series(one).rolling(_NIGHTS, 1).sum().to_numpy() for one in (nightly, night_covered))
+    counted, held = (
+        pd.Series(one).rolling(_NIGHTS, 1).sum().to_numpy() for one in (nightly, night_covered)
+    )
     with np.errstate(invalid="ignore"):
         recent = np.where(counted >= _LEAST_READINGS, held / counted, np.nan)
         return {

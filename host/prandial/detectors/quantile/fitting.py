@@ -1,4 +1,4 @@
-"""The network in JAX, and Adam on the pinball loss. The only module that needs the `train` extra."""
+"""The network in JAX, and Adam on the pinball loss. Only this module needs the `train` extra."""
 
 from typing import Any
 

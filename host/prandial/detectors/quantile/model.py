@@ -45,7 +45,9 @@ def read_model(path: Path) -> Model:
     for name, value in figures.items():
         if not isinstance(value, int | float) or not 0 <= value <= _FIGURES[name]:
             raise file.damaged(f"{name} must be a number from 0 to {_FIGURES[name]}")
-    return Model({name: _layer(file, name) for name in SHAPES}, *map(file.content.__getitem__, _FIGURES))
+    return Model(
+        {name: _layer(file, name) for name in SHAPES}, *map(file.content.__getitem__, _FIGURES)
+    )
 
 
 def _layer(file: models.ModelFile, name: str) -> Singles:

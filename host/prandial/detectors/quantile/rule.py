@@ -43,12 +43,16 @@ def _searched(model: Model, windows: Windows, start: Floats) -> Floats:
     reached = medians >= enough
     last = np.where(reached.any(axis=1), reached.argmax(axis=1), coarse.shape[1] - 1)
     # More food must raise the forecast. Where it does not, the network cannot be trusted here.
-    is_sound = np.minimum.accumulate(np.diff(medians, prepend=start[:, None]), axis=1)[rows, last] > 0
+    is_sound = (
+        np.minimum.accumulate(np.diff(medians, prepend=start[:, None]), axis=1)[rows, last] > 0
+    )
     grams = coarse[rows, last]
 
     near = is_sound & reached.any(axis=1)
     fine = grams[near, None] + np.arange(1 - _COARSE_G, 0)
-    reached = np.column_stack([_medians(model, windows.rows(near), fine) >= enough[near], np.ones(len(fine), bool)])
+    reached = np.column_stack(
+        [_medians(model, windows.rows(near), fine) >= enough[near], np.ones(len(fine), bool)]
+    )
     grams[near] += reached.argmax(axis=1) + 1 - _COARSE_G
     return np.asarray(grams * is_sound, float)
 
