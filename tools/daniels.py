@@ -1,6 +1,6 @@
 """Daniels et al.'s Tables 1, 2 and A1 and their Figure 6, for docs/closed-loop.md.
 
-Ten of the shipped adults live two months with announced meals, which train and validate the
+Ten of the shipped adults live two months on an open loop, which train and validate the
 networks as the paper does. They then live two other months in each arm.
 """
 
@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of pages to rewrite")
     given = parser.parse_args()
-    past = treated(*prepared("daniels", given.patients, given.days, 1, 1.0, False), "announced")
+    past = treated(*prepared("daniels", given.patients, given.days, 1, 1.0, False), "pump")
     models = personal_models(past, given.epochs)
     tables, figure = tested(models, past, given.days, given.jobs)
     (given.docs / "cvga.svg").write_text(figure, encoding="utf-8")

@@ -17,7 +17,7 @@ from prandial.models import marks_of
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 
-_ONE_MEAL_S = 120 * 60  # flags this soon after a meal's first add to it
+_ONE_MEAL_S = 90 * 60  # flags this soon after a meal's first add to it
 
 
 def find(request: Request) -> Meals:
