@@ -69,7 +69,8 @@ def unchecked_numbers(table: Table, column: str, quantity: Quantity) -> NDArray[
     }
     for cell, value in parsed.items():
         if value is None:
-            cause = f"is not a number of {quantity.unit}. Correct it, or leave the cell empty"
+            of = f" of {quantity.unit}" if quantity.unit else ""
+            cause = f"is not a number{of}. Correct it, or leave the cell empty"
             raise table.refusal(cells.index(cell), column, cause)
     commas = [cell for cell in parsed if "," in cell]
     if all(_THOUSANDS.fullmatch(cell) for cell in commas):

@@ -12,13 +12,10 @@ from prandial.clock import DAY_S, Seconds, steady_in_zone
 from prandial.errors import InputError, warn
 from prandial.formats import dates
 from prandial.formats.cells import texts
-from prandial.formats.containers import sheets_in
-from prandial.formats.csv_out import csv_text
+from prandial.formats.named_columns import named_columns
 from prandial.formats.options import NO_OPTIONS, Options
-from prandial.formats.sheet import Header, Sheet
-from prandial.formats.table import Table
-from prandial.formats.text import Encoding, quoted, refusal
-from prandial.formats.times import Stamps, is_dated, stamps, with_date
+from prandial.formats.text import quoted
+from prandial.formats.times import Stamps, stamps, with_date
 from prandial.recording import Recording
 
 _NAMES = {
@@ -92,7 +89,9 @@ def read_detections(
     source: Path | pd.DataFrame, column: str = "time", options: Options = NO_OPTIONS
 ) -> dict[str, Detections]:
     """By the name in the `method` column, or "". Every row needs a time in `column`."""
-    table = _table(source, column, options)
+    lack = f"no column named {column}. Add one, or rename the column"
+    names = {column: _NAMES[column], **_NAMES}
+    table = with_date(named_columns(source, names, [column], lack, options.encoding))
     cause = "is empty. Fill it in, or remove the row"
     if column == "detected_at":
         cause = "is empty, and a live rule scores the moment of each alert"
@@ -136,28 +135,3 @@ def one_method(source: Path | pd.DataFrame, options: Options = NO_OPTIONS) -> De
 def times_in(meals: pd.DataFrame | Detections, recording: Recording) -> Seconds:
     found = meals if isinstance(meals, Detections) else one_method(meals)
     return np.sort(found.of(recording).get("time", np.empty(0, np.int64)))
-
-
-def _table(source: Path | pd.DataFrame, column: str, options: Options) -> Table:
-    def places_in(header: Header) -> dict[str, int]:
-        found = {role: header.named(*_NAMES[role]) for role in (column, *_NAMES)}
-        return {role: place for role, place in found.items() if place is not None}
-
-    if isinstance(source, pd.DataFrame):
-        sheets = [Sheet("the table of detections", csv_text(source), Encoding.UNICODE)]
-    else:
-        sheets = list(sheets_in(source, Options(encoding=options.encoding)))
-    for sheet in sheets:
-        if header := sheet.find(lambda one: column in places_in(one)):
-            for above in sheet.lines[: header.index]:
-                if any(is_dated(cell.strip('" ')) for cell in above.split(header.separator)):
-                    cause = "data above the header. Move the header to the top"
-                    raise refusal(sheet.name, sheet.lines.index(above) + 1, cause)
-            places = places_in(header)
-            for role, place in places.items():
-                if header.keys.count(header.keys[place]) > 1:
-                    cause = f"two columns are named {role}. Remove one"
-                    raise refusal(sheet.name, header.index + 1, cause)
-            return with_date(sheet.table(header, places, private=False))
-    name = source if isinstance(source, Path) else sheets[0].name
-    raise InputError(f"{name} has no column named {column}. Add one, or rename the column")

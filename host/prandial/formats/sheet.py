@@ -22,7 +22,7 @@ from prandial.formats.text import Encoding, refusal
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
 _LONGEST_HEADER = 100_000
-_CHUNK_ROWS = 20_000
+_CHUNK_ROWS = 500  # so few that they are gone before the garbage collector looks at them
 # Rows have a time and headers have none, which spares looking closely at most lines.
 _TIMED = re.compile(r"\d[:.]\d\d").search
 _NARROW = 4  # so few columns are fastest split all at once

@@ -8,13 +8,11 @@ import pandas as pd
 
 from prandial.errors import InputError, warn
 from prandial.formats.cells import Quantity, numbers, texts
-from prandial.formats.containers import sheets_in
-from prandial.formats.csv_out import csv_text
 from prandial.formats.folder import check_participant_id
-from prandial.formats.options import NO_OPTIONS
-from prandial.formats.sheet import Header, Sheet, header_key
+from prandial.formats.named_columns import named_columns
+from prandial.formats.sheet import header_key
 from prandial.formats.table import Table
-from prandial.formats.text import Encoding, quoted, refusal
+from prandial.formats.text import quoted
 from prandial.simulation.patients import GRAMS_PER_UNIT, PARAMETERS, Patients
 
 SHIPPED = Path(__file__).with_name("adults.csv")
@@ -34,7 +32,9 @@ _ANY = Quantity("", -np.inf, np.inf)
 
 def read_patients(source: Path | pd.DataFrame = SHIPPED) -> Patients:
     """A row a patient. A parameter with no column takes the published mean."""
-    table = _table(source)
+    lack = "no header that names a parameter, such as BW, Gb or kabs"
+    table = named_columns(source, _COLUMNS, _COLUMNS.keys() - {"name"}, lack)
+    _warn_of_strangers(table)
     if not len(table):
         raise InputError(f"{table.path} has a header and no patients")
     values = {GRAMS_PER_UNIT: numbers(table, GRAMS_PER_UNIT, _ANY)}
@@ -62,28 +62,6 @@ def read_patients(source: Path | pd.DataFrame = SHIPPED) -> Patients:
         )
     except InputError as error:
         raise InputError(f"{table.path}: {error}. Check its units") from None
-
-
-def _table(source: Path | pd.DataFrame) -> Table:
-    def places_in(header: Header) -> dict[str, int]:
-        found = {column: header.named(*names) for column, names in _COLUMNS.items()}
-        return {column: place for column, place in found.items() if place is not None}
-
-    if isinstance(source, pd.DataFrame):
-        sheets = [Sheet("the table of patients", csv_text(source), Encoding.UNICODE)]
-    else:
-        sheets = list(sheets_in(source, NO_OPTIONS))
-    for sheet in sheets:
-        if header := sheet.find(lambda one: places_in(one).keys() - {"name"}):
-            places = places_in(header)
-            for column, place in places.items():
-                if header.keys.count(header.keys[place]) > 1:
-                    raise refusal(sheet.name, header.index + 1, f"two columns are named {column}")
-            table = sheet.table(header, places, private=False)
-            _warn_of_strangers(table)
-            return table
-    name = source if isinstance(source, Path) else sheets[0].name
-    raise InputError(f"{name} has no header that names a parameter, such as BW, Gb or kabs")
 
 
 def _warn_of_strangers(table: Table) -> None:

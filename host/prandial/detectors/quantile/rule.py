@@ -11,7 +11,7 @@ from prandial_core.sampling import PERIOD_S
 MOST_G = 90
 # The paper says neither how far back the estimate is entered nor what span the rate has.
 MEAL_STEPS_BACK = 6
-RATE_STEPS = 4
+RATE_STEPS = 5
 
 _LEAST_ABOVE = 3
 _LEAST_MGDL_PER_MIN = 1.0
