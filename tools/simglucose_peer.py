@@ -58,7 +58,8 @@ def theirs(table: pd.DataFrame, grams: Floats, units: Floats, quick: bool = True
     """`quick` gives it plain numbers in place of the pandas row that takes most of its time."""
     module, result = peer(), np.empty((len(grams), 2, len(table)))
     for who, (_, parameters) in enumerate(table.iterrows()):
-        plain = SimpleNamespace(**parameters.to_dict()), parameters.iloc[2:15].to_numpy(float)
+        values = {str(name): value for name, value in parameters.items()}
+        plain = SimpleNamespace(**values), parameters.iloc[2:15].to_numpy(float)
         patient = module.T1DPatient(*plain) if quick else module.T1DPatient(parameters)
         for minute in range(len(grams)):
             patient.step(module.Action(CHO=grams[minute, who], insulin=units[minute, who]))

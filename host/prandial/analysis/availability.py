@@ -24,7 +24,7 @@ def availability(recording: Recording, *, study_days: float | None = None) -> pd
     span = {"days": np.array([(end - start) / DAY_S]).round(1)}
     times = {"start_time": np.array([start]), "end_time": np.array([end])}
     table = frame_of(recording, columns | span | times)
-    return table if end > start else table.assign(start_time=pd.NaT, end_time=pd.NaT)
+    return table if end > start else table.assign(start_time=None, end_time=None)
 
 
 def daily_availability(recording: Recording, *, study_days: float | None = None) -> pd.DataFrame:

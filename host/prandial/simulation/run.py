@@ -154,9 +154,8 @@ def _meals(setup: Setup, name: str, kg: float) -> list[Meal]:
 def _daily_sines(patients: Patients, amplitude: float) -> Floats:
     """The hour of the peak belongs to the patient, and is the same for every seed."""
     phases = np.array([zlib.crc32(name.encode()) / 2**32 for name in patients.names])
-    return 1 + amplitude * np.sin(
-        2 * np.pi * (np.arange(STEPS_A_DAY)[:, None] / STEPS_A_DAY + phases)
-    )
+    turns = np.arange(STEPS_A_DAY)[:, None] / STEPS_A_DAY + phases
+    return np.asarray(1 + amplitude * np.sin(2 * np.pi * turns))
 
 
 _Timetable = defaultdict[int, list[tuple[int, Meal]]]

@@ -36,7 +36,7 @@ def errors_of(days: int, rng: np.random.Generator, noise: float, artefacts: bool
     for day in range(days):
         shocks[day + 1] = rng.normal(size=STEPS_A_DAY)
         for _ in range(rng.poisson(_DROPOUTS_A_DAY)):
-            first = day * STEPS_A_DAY + rng.integers(1, STEPS_A_DAY)
+            first = day * STEPS_A_DAY + int(rng.integers(1, STEPS_A_DAY))
             is_lost[first : first + round(rng.uniform(*_DROPOUT_MIN) / STEP_MIN)] = artefacts
         if rng.random() < _PRESSED_NIGHTS:
             first = day * STEPS_A_DAY + round(60 * rng.uniform(*_PRESSED_HOURS) / STEP_MIN)

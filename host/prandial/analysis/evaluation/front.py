@@ -62,8 +62,8 @@ def evaluate(
         entrants = _with_model(entrants, Path(model), members, plan)
     names = [one.participant for one in members]
     outside = _outside(detections or {}, chosen, reading, {*labels, CLOCK, BOLUS})
-    for one in outside.values():
-        one.check_people(names, whole_cohort=reading.participant is None)
+    for given in outside.values():
+        given.check_people(names, whole_cohort=reading.participant is None)
 
     trial = run_trial(members, people_of(names, people), entrants, plan, outside, jobs, progress)
     evaluation = Evaluation(trial, rule)

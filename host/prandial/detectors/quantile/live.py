@@ -21,7 +21,7 @@ class Live:
 
     def grams(self, mgdl: Floats, delivered_units: Floats) -> Floats:
         windows, is_read = self._windows, ~np.isnan(mgdl)
-        for rows, newest in zip(windows, (mgdl, delivered_units, 0), strict=True):
+        for rows, newest in zip(windows, (mgdl, delivered_units, np.zeros(1)), strict=True):
             rows[:, :-1] = rows[:, 1:]
             rows[:, -1] = newest
         self._held += 1

@@ -56,7 +56,7 @@ def bands(weights: Weights, windows: Windows) -> Floats:
     """In mg/dL, by window, step ahead and quantile."""
     result = np.empty((len(windows.mgdl), AHEAD, len(QUANTILES)))
     # A sigmoid is (1 + tanh(x / 2)) / 2, so that one tanh serves all four gates.
-    halves = np.repeat(np.float32([0.5, 0.5, 0.5, 1]), CELLS)
+    halves = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), CELLS)
     encoder, decoder = ((weights[name] * halves).T for name in ("encoder", "decoder"))
     for first in range(0, len(result), _BLOCK):
         block = slice(first, first + _BLOCK)

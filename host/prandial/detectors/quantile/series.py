@@ -72,4 +72,5 @@ def _pumped(steps: Seconds, insulin: Insulin) -> Floats:
     changes = np.append(insulin.rate_seconds, max(insulin.rate_seconds[-1], steps[-1]))
     excess = (insulin.units_per_hour - USUAL_UNITS_PER_HOUR) * np.diff(changes) / 3600
     total = np.append(0, np.nancumsum(excess))
-    return np.interp(steps, changes, total) - np.interp(steps - PERIOD_S, changes, total)
+    start, end = (np.interp(at, changes, total) for at in (steps - PERIOD_S, steps))
+    return np.asarray(end - start)
