@@ -21,6 +21,7 @@ from prandial.detectors.interface import insulin_of, lesson_from
 from prandial.detectors.quantile import training
 from prandial.detectors.quantile.method import are_first
 from prandial.detectors.quantile.model import SHIPPED, Model, model_text, read_model
+from prandial.detectors.quantile.rule import MOST_G
 from prandial.detectors.quantile.series import Series, taught
 from prandial.errors import PrandialError
 from prandial.report.cvga import cvga_svg
@@ -40,6 +41,8 @@ TABLE_1 = {
     "Recall, %": ("90 ± 5", "97 ± 3", "24 ± 14", "89 ± 4", "76 ± 5", "92 ± 3"),
     "Delay, min": ("38 ± 13", "36 ± 11", "41 ± 23", "37 ± 15", "38 ± 15", "37 ± 13"),
     "Carb error, g": ("", "", "", "", "18 ± 15", ""),
+    "Error of guessing the median meal, g": (),
+    "Estimates at the cap, %": (),
 }
 TABLE_2 = {
     "mean_mgdl": ("Mean, mg/dL", "137.7 ± 5.0", "144.5 ± 6.8", "148.9 ± 9.8", "0.002", "0.003"),
@@ -147,18 +150,20 @@ def table_a1(models: Sequence[Model], past: Run) -> str:
 
 def flags_judged(run: Run) -> pd.DataFrame:
     """A row for each meal and each false flag. A flag has two hours, and answers for one meal."""
-    rows = []
+    rows, guess = [], np.median([meal.grams for meals in run.meals for meal in meals])
     for who, (meals, boluses) in enumerate(zip(run.meals, run.boluses, strict=True)):
         times = 60 * np.array([bolus.minute for bolus in boluses], np.int64)
         eaten = 60 * np.array([meal.minute for meal in meals])
         delays, false = verdicts(Truth(eaten, eaten[:0], 0), times[are_first(times)], (0, 120))
         grams = {bolus.minute: bolus.carbs_g for bolus in boluses}
         for meal, delay in zip(meals, delays, strict=True):
-            error = abs(grams.get(meal.minute + delay, np.nan) - meal.grams)
-            rows.append((who, meal.label, False, delay, error))
+            estimate = grams.get(meal.minute + delay, np.nan)
+            errors = (abs(one - meal.grams) for one in (estimate, guess + 0 * estimate))
+            rows.append((who, meal.label, False, delay, estimate, *errors))
         for place in np.searchsorted(list(MEALS.values()), false / 3600 % 24, "right"):
-            rows.append((who, list(MEALS)[place - 1], True, np.nan, np.nan))
-    return pd.DataFrame(rows, columns=["who", "label", "is_false", "delay", "error"])
+            rows.append((who, list(MEALS)[place - 1], True, *[np.nan] * 4))
+    columns = ["who", "label", "is_false", "delay", "estimate", "error", "guess_error"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def table_1(runs: Mapping[str, Run]) -> str:
@@ -172,6 +177,7 @@ def table_1(runs: Mapping[str, Run]) -> str:
         [figure, source, *cells]
         for place, (figure, published) in enumerate(TABLE_1.items())
         for source, cells in [("The paper", published), *((k, v[place]) for k, v in ours.items())]
+        if cells
     ]
     return markdown(["", "", *map(str.capitalize, MEALS), "All", "Without snacks"], lines)
 
@@ -184,6 +190,8 @@ def _detection_cells(rows: pd.DataFrame) -> list[str]:
         _spread(100 * found / meals, 0),
         _spread(rows["delay"], 0) + f" ({rows['delay'].median():.0f})",
         _spread(rows["error"], 0),
+        _spread(rows["guess_error"], 0),
+        f"{100 * (rows['estimate'].dropna() == MOST_G).mean():.0f}",
     ]
 
 

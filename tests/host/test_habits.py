@@ -36,7 +36,7 @@ def test_the_shares_follow_the_truth(habit):
     assert [found[f"{kind}_share"] for kind in KINDS] == pytest.approx(shares, abs=0.12)
     assert found["usual_offset_minutes"] == pytest.approx(truth.mean(), abs=6)
     assert found["no_meal_share"] < 0.03
-    assert found["meals"] == len(person.bolus)
+    assert len(person.bolus) - 3 <= found["meals"] <= len(person.bolus)  # less those in dropouts
 
 
 def test_someone_who_boluses_with_food_gets_a_narrow_prior_and_a_small_error():

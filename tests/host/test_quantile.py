@@ -167,4 +167,4 @@ prandial.detect(adult, "quantile", learn_days=2)
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert int(result.stdout) > 0
-    assert "prandial[train]" in result.stderr
+    assert "the extra `train`" in result.stderr

@@ -116,13 +116,32 @@ def test_a_users_table_needs_only_what_differs(tmp_path):
     assert (ann.participant, ann.profile.weight_kg, ann.trace.mgdl[0]) == ("Ann", 61.5, 150)
 
 
+def test_a_table_is_read_however_it_was_saved(tmp_path):
+    path = tmp_path / "mine.csv"
+    path.write_text("name;BW (kg);EGPb;Gb (mg/dL)\nЮлия;61;2,425;\n", encoding="cp1251")
+    with pytest.warns(PrandialWarning) as said:
+        read = read_patients(path, "cp1251")
+    assert "line 2: Gb is empty" in str(said[0].message)
+    assert (read.names, *read["BW"], *read["EGPb"], *read["Gb"]) == (("Юлия",), 61, 2.425, 130)
+    assert read_patients(read.table().set_index("name")).names == read.names
+
+
+def test_a_patient_whom_no_carb_ratio_suits_is_named():
+    deaf = read_patients(drawn(2, 0).table().assign(Vmx=[0.05, 0], kp3=[0.01, 0]))
+    with pytest.warns(PrandialWarning, match="no carb ratio .* suits adult002"):
+        titrated(deaf)
+
+
 @pytest.mark.filterwarnings("ignore::prandial.PrandialWarning")
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("name,Gb\na,7.2\n", "Gb is outside 60 to 400"),
         ("name,BW\na,heavy\n", "line 2"),
-        ("name,BW\na,\n", "is empty"),
+        ("name,BW\na,70\nTotal,70\n", "line 3.*summary row"),
+        ("name,BW\na,70\n,70\n", "line 3"),
+        ("name,BW\npatients.csv,70\n", "same name"),
+        ("name,kmin\na,0.1\n", "kmin is above kmax"),
         ("name,b,d\na,0.3,0.4\n", "b is not above d"),
         ("name,k1\na,0.005\n", "too low to carry"),
         ("name,BW\n../a,70\n", "cannot name a folder"),

@@ -15,6 +15,7 @@ import pages
 import prandial
 import train_quantile
 from prandial.detectors.quantile import training
+from prandial.detectors.quantile.model import read_model
 
 
 def contents(folder):
@@ -43,6 +44,7 @@ def test_closed_loop_writes_the_table_and_the_grid(cli):
     assert "in_range_percent" in shown.out
     assert "virtual patients" in shown.err
     assert pd.read_csv("L/by-patient.csv").groupby("arm").size().tolist() == [3, 3, 3]
+    assert '"days": 1' in Path("L/simulation.json").read_text()
     assert "Meals detected" in "".join(ElementTree.parse("L/cvga.svg").getroot().itertext())
 
 
@@ -60,6 +62,8 @@ def test_closed_loop_writes_the_table_and_the_grid(cli):
         ("simulate --out S --noise nan", "noise"),
         ("closed-loop --out S --controller pid", "unknown controller"),
         ("closed-loop --out S --controller nowhere:Pid", "cannot be loaded"),
+        ("closed-loop --out S --controller math:pi", "not a class"),
+        ("train dtw . --out m.json --fine-tune", "only quantile"),
         ("closed-loop --out S --model nowhere.json", "nowhere.json"),
     ],
 )
@@ -74,7 +78,10 @@ def test_a_refusal_is_one_message_and_writes_nothing(cli, command, cause):
 def test_a_trained_network_is_used_and_is_not_scored_on_its_own_people(cli, monkeypatch):
     monkeypatch.setattr(training, "PRE_TRAINING", replace(training.PRE_TRAINING, epochs=2))
     cli("simulate", "--out", "A", "--patients", 2, "--days", 2)
-    cli("train", "quantile", "A", "--out", "m.json")
+    monkeypatch.setattr(training, "FINE_TUNING", replace(training.FINE_TUNING, epochs=2))
+    assert "band holds" in cli("train", "quantile", "A", "--out", "m.json").err
+    cli("train", "quantile", "A", "--out", "tuned.json", "--fine-tune")
+    assert read_model(Path("tuned.json")).error_mgdl < read_model(Path("m.json")).error_mgdl
     command = ("A", "--method", "quantile", "--model", "m.json")
     assert cli("detect", *command).out != cli("detect", *command[:3]).out
     assert "was trained on" in cli("evaluate", *command, code=1).err

@@ -1,5 +1,6 @@
 """The commands that find and time meals."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +16,7 @@ from prandial.cli.cohort import (
     joined,
     show_explained,
 )
-from prandial.cli.output import progress_bars, save, show_table
+from prandial.cli.output import progress_bars, save, say, show_table
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError, UnfitDataError
 
@@ -118,12 +119,17 @@ def train(
     source: Input,
     options: "Options",
     out: Annotated[Path, Option(metavar="FILE", help="The model file to write (JSON).")],
+    fine_tune: Annotated[
+        bool, Option("--fine-tune", help="For quantile: start from the shipped weights.")
+    ] = False,
 ) -> None:
     """Fit a method to the diaries of a cohort, for use with --model."""
     from prandial import detectors
     from prandial.cohort import readable
     from prandial.inputs import members_in
 
+    if fine_tune and method != "quantile":
+        raise InputError("only quantile can be fine-tuned: leave out --fine-tune")
     if method == "timing":
         from prandial.analysis import timing
 
@@ -133,7 +139,12 @@ def train(
         from prandial.detectors import quantile
 
         with progress_bars("Epochs") as (bar,):
-            model = quantile.train(readable(members_in(source, options)), progress=bar)
+            model = quantile.train(readable(members_in(source, options)), bar, fine_tune)
+        figures = json.loads(model)
+        say(
+            f"On the validation days, the 95 % band holds {100 * figures['coverage']:.1f} % of "
+            f"readings, and the median is {figures['error_mgdl']:.1f} mg/dL off."
+        )
     elif method in detectors.METHODS and (learner := detectors.method_named(method).learner):
         model = learner.train(readable(members_in(source, options)))
     else:

@@ -1,7 +1,7 @@
 """The commands that make virtual patients. They take no recording."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -9,12 +9,18 @@ from prandial.cli.cohort import OutFolder
 from prandial.cli.output import progress_bars, save, say, show_table
 from prandial.errors import InputError
 
+if TYPE_CHECKING:
+    from prandial.simulation.front import Who
+
 _Patients = Annotated[
     int | None,
     Option(metavar="N", min=1, help="How many of the virtual adults; 10, or 100 for corbett."),
 ]
 _Parameters = Annotated[
     Path | None, Option(metavar="FILE", help="Your own patients: a table with a row for each.")
+]
+_Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of that table, if neither Unicode nor Western.")
 ]
 _Days = Annotated[
     int | None, Option(metavar="N", min=1, help="60 for daniels, 1 for corbett, 14 for everyday.")
@@ -50,13 +56,15 @@ def simulate(
     model: _Model = None,
     noise: Annotated[float, Option(metavar="X", help="Times the usual sensor noise.")] = 1.0,
     artefacts: _Artefacts = True,
+    encoding: _Encoding = None,
 ) -> None:
     """Write a cohort folder of virtual patients, with the truth beside it."""
     from prandial.simulation.folder import check_empty, write_run
     from prandial.simulation.front import prepared, treated
 
     check_empty(out)
-    cohort, setup = prepared(scenario, _who(patients, parameters), days, seed, noise, artefacts)
+    who = _who(patients, parameters, encoding)
+    cohort, setup = prepared(scenario, who, days, seed, noise, artefacts)
     with progress_bars("Days", fleeting=True) as (bar,):
         lived = treated(cohort, setup, therapy, controller, model, bar)
     settings = {"scenario": scenario, "days": setup.days, "seed": seed, "therapy": therapy}
@@ -74,17 +82,21 @@ def closed_loop(
     controller: _Controller = None,
     model: _Model = None,
     artefacts: _Artefacts = False,
+    encoding: _Encoding = None,
 ) -> None:
     """In simulation only: compare a closed loop with meals announced, detected and ignored."""
     from prandial.formats.csv_out import csv_text
     from prandial.report.cvga import cvga_svg
     from prandial.simulation import experiment
-    from prandial.simulation.folder import check_empty
+    from prandial.simulation.folder import check_empty, write_origin
+    from prandial.simulation.front import prepared
 
     check_empty(out)
+    who = _who(patients, parameters, encoding)
+    cohort, setup = prepared("daniels", who, days, seed, 1.0, artefacts)
     with progress_bars("Days", fleeting=True) as (bar,):
         result = experiment.closed_loop(
-            patients=_who(patients, parameters),
+            patients=cohort,
             days=days,
             seed=seed,
             controller=controller,
@@ -95,12 +107,16 @@ def closed_loop(
     save(csv_text(result.by_patient.round(3)), out / "by-patient.csv")
     save(csv_text(result.summary.round(5)), out / "summary.csv")
     save(cvga_svg(result.by_patient), out / "cvga.svg")
+    settings = {"days": setup.days, "seed": seed, "controller": controller, "artefacts": artefacts}
+    write_origin(cohort, out, settings | {"model": model and model.name})
     say("These are virtual patients. Nothing here is advice for a real person.")
     shown = ["metric", "announced", "detected", "ignored", "p_announced", "p_ignored"]
     show_table(result.summary[shown].round(dict.fromkeys(shown, 2) | dict.fromkeys(shown[-2:], 5)))
 
 
-def _who(patients: int | None, parameters: Path | None) -> int | Path | None:
+def _who(patients: int | None, parameters: Path | None, encoding: str | None) -> "Who":
+    from prandial.simulation.tables import read_patients
+
     if patients and parameters:
         raise InputError("give --patients or --parameters, not both")
-    return parameters or patients
+    return read_patients(parameters, encoding) if parameters else patients

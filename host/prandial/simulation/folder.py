@@ -9,8 +9,10 @@ from prandial.errors import InputError
 from prandial.formats.atomic import replace_files
 from prandial.formats.csv_out import csv_text
 from prandial.formats.folder import write_participant
+from prandial.simulation.patients import Patients
 from prandial.simulation.records import recording_of, truth_of
 from prandial.simulation.run import Run
+from prandial.simulation.tables import PATIENTS_FILE, SETTINGS_FILE
 
 
 def check_empty(out: Path) -> None:
@@ -24,5 +26,10 @@ def write_run(run: Run, out: Path, settings: Mapping[str, object]) -> None:
         truth = write_participant(recording_of(run, who), out) / "truth"
         truth.mkdir()
         replace_files(truth, {name: csv_text(one) for name, one in truth_of(run, who).items()})
+    write_origin(run.patients, out, settings)
+
+
+def write_origin(patients: Patients, out: Path, settings: Mapping[str, object]) -> None:
+    """All that is needed to make the same run again."""
     about = json.dumps({"prandial": version("prandial"), **settings}, indent=2) + "\n"
-    replace_files(out, {"patients.csv": csv_text(run.patients.table()), "simulation.json": about})
+    replace_files(out, {PATIENTS_FILE: csv_text(patients.table()), SETTINGS_FILE: about})

@@ -23,7 +23,7 @@ ARMS = ("announced", "detected", "ignored")  # what a closed loop knows of meals
 OPEN_LOOP = "pump"
 _MOST_PATIENT_DAYS = 200_000  # about 4 GB
 
-Who = int | str | Path | pd.DataFrame | None
+Who = int | str | Path | pd.DataFrame | Patients | None
 
 
 def simulate(
@@ -54,14 +54,15 @@ def prepared(
             "a simulation needs a day or more, a seed of 0 or more, and noise of 0 to 10"
         )
     patients = chosen.patients if patients is None else patients
-    if isinstance(patients, int):
+    if isinstance(patients, int | np.integer):
         _check_size(patients, days)
         cohort = read_patients()
         cohort = (
             cohort.taken(np.arange(patients)) if patients <= len(cohort) else drawn(patients, 0)
         )
     else:
-        cohort = read_patients(patients if isinstance(patients, pd.DataFrame) else Path(patients))
+        given = Path(patients) if isinstance(patients, str) else patients
+        cohort = given if isinstance(given, Patients) else read_patients(given)
         _check_size(len(cohort), days)
     return titrated(cohort), Setup(chosen, days, seed, noise, artefacts)
 
@@ -114,6 +115,8 @@ def controller_named(name: str | ControllerMaker | None) -> ControllerMaker:
         raise InputError(
             f"the controller {name} cannot be loaded: {error}. Put its folder on PYTHONPATH"
         ) from None
+    if not callable(maker):
+        raise InputError(f"the controller {name} is not a class: see docs/closed-loop.md")
     return maker
 
 

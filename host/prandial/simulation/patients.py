@@ -73,6 +73,7 @@ class Patients:
                 f"{name} is outside {least:g} to {most:g}",
             )
         self._refuse(self["b"] <= self["d"], "b is not above d")
+        self._refuse(self["kmin"] > self["kmax"], "kmin is above kmax")
         self._refuse(self["EGPb"] <= self["Fcns"], "EGPb is not above Fcns")
         self._refuse(self.basal_tissue_glucose <= 0, "k1, Gb and Vg are too low to carry EGPb")
         ratio = self[GRAMS_PER_UNIT]

@@ -57,7 +57,11 @@ def truth_of(run: Run, who: int) -> dict[str, pd.DataFrame]:
         "announced_at": _times(meals["minute"] + meals["delay_min"]).where(is_announced),
         "announced_g": meals["announced_g"].where(is_announced),
     }
-    return {"body.csv": pd.DataFrame(body), "eaten.csv": pd.DataFrame(eaten)}
+    tables = {"body.csv": pd.DataFrame(body), "eaten.csv": pd.DataFrame(eaten)}
+    if run.detected:
+        flags = pd.DataFrame(run.boluses[who], columns=Bolus._fields)
+        tables["flags.csv"] = flags[["carbs_g"]].assign(time=_times(flags["minute"])).iloc[:, ::-1]
+    return tables
 
 
 def _times(minutes: ArrayLike, zone: str | None = None) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from prandial.errors import warn
 from prandial.simulation.body import Bodies
 from prandial.simulation.patients import GRAMS_PER_UNIT, Patients
 
@@ -25,6 +26,13 @@ def titrated(patients: Patients) -> Patients:
         bodies.live(basal)
         lowest = np.minimum(lowest, bodies.plasma_mgdl)
     undershoots = (tried["Gb"] - lowest).reshape(len(unknown), -1)
+    is_beyond = (undershoots[:, 0] > _UNDERSHOOT_MGDL) | (undershoots[:, -1] < _UNDERSHOOT_MGDL)
+    if is_beyond.any():
+        warn(
+            f"no carb ratio from {_RATIOS[-1]:g} to {_RATIOS[0]:g} g/U suits "
+            f"{patients.names[unknown[is_beyond.argmax()]]}, who takes the nearest. Check the "
+            f"insulin parameters, or give {GRAMS_PER_UNIT}"
+        )
     doses = [np.interp(_UNDERSHOOT_MGDL, row, 1 / _RATIOS) for row in undershoots]
     ratios[unknown] = np.round(1 / np.array(doses), 1)
     return Patients(patients.names, {**patients.values, GRAMS_PER_UNIT: ratios})

@@ -65,6 +65,6 @@ def warn_of_drift(participant: str, days: Columns) -> None:
         warn(
             f"{participant}: the 95 % band's coverage at night has drifted, to {100 * worst:.0f} % "
             f"at worst, on {len(drifted)} of {len(days['date'])} days from "
-            f"{days['date'][drifted[0]]}. Expect {effect}: the model needs retraining, with "
-            "--learn-days or `prandial train quantile`"
+            f"{days['date'][drifted[0]]}. Expect {effect}: the model needs retraining. Run "
+            "`prandial train quantile --fine-tune` on recent days, and give the result as --model"
         )

@@ -13,7 +13,7 @@ from prandial.detectors.quantile.rule import MEAL_STEPS_BACK
 from prandial.detectors.quantile.search import flags_in
 from prandial.detectors.quantile.series import series_of, taught
 from prandial.errors import UnfitDataError
-from prandial.models import marks_of
+from prandial.models import marks_of, open_model
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 
@@ -61,7 +61,9 @@ def are_first(times: Seconds) -> np.ndarray:
     return firsts
 
 
-def train(recordings: Iterable[Recording], progress: Progress = no_progress) -> str:
+def train(
+    recordings: Iterable[Recording], progress: Progress = no_progress, fine_tune: bool = False
+) -> str:
     """The text of a model file, from the recordings that have a diary."""
     training.check_extra()
     people, seen = [], []
@@ -71,7 +73,10 @@ def train(recordings: Iterable[Recording], progress: Progress = no_progress) -> 
             seen.append(marks_of(recording.trace))
     if not people:
         raise UnfitDataError("quantile learns from diaries, and no participant has one")
-    return model_text(training.fitted(people, progress=progress), seen)
+    start = read_model(SHIPPED).weights if fine_tune else None
+    if fine_tune:
+        seen.append(open_model(SHIPPED, "quantile").marks())
+    return model_text(training.fitted(people, start, progress=progress), seen)
 
 
 METHOD = Method(

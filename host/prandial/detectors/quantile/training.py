@@ -35,7 +35,7 @@ PRE_TRAINING, FINE_TUNING = Schedule(1e-3), Schedule(1e-4)
 def check_extra() -> None:
     if not (find_spec("jax") and find_spec("optax")):
         raise InputError(
-            "training quantile needs JAX: install it with `pip install 'prandial[train]'`. "
+            "training quantile needs JAX: install Prandial with the extra `train`. "
             "The shipped weights work without it"
         )
 
