@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/accuracy.md, and those of meal timing."""
+"""Regenerates the papers' tables in docs/accuracy.md, and those of meal timing."""
 
 import argparse
 import warnings
@@ -14,6 +14,7 @@ from pages import DOCS, fill, markdown
 from prandial.detectors import METHODS, method_named
 from prandial.errors import PrandialError, PrandialWarning
 
+OWN = ("hindsight", "sentinel")  # see own_accuracy.py
 _LEARN_SHARE = 0.75  # de Carvalho's training and validation spans together
 _POPULATION = "patterns, population"
 
@@ -64,10 +65,11 @@ def detector_tables(cohorts: Cohorts) -> dict[str, str]:
 
 
 def _labels(live: bool) -> list[str]:
-    """Every method, with each of its settings."""
+    """Every paper's method, with each of its settings."""
     return [
         f"{name}:{settings}" if place else name
         for name in METHODS
+        if name not in OWN
         for place, settings in enumerate(method_named(name).settings)
         if (settings in method_named(name).live) == live
     ]

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from pages import DOCS, fill, markdown
-from prandial.analysis.scoring import Truth, verdicts
 from prandial.cohort import run_all
 from prandial.detectors.interface import insulin_of, lesson_from
 from prandial.detectors.quantile import training
@@ -24,6 +23,7 @@ from prandial.detectors.quantile.model import SHIPPED, Model, model_text, read_m
 from prandial.detectors.quantile.rule import MOST_G
 from prandial.detectors.quantile.series import Series, taught
 from prandial.errors import PrandialError
+from prandial.occasions import Truth, verdicts
 from prandial.report.cvga import cvga_svg
 from prandial.simulation.experiment import compared
 from prandial.simulation.front import ARMS, prepared, treated

@@ -1,41 +1,45 @@
 """What holding detections back costs and saves on real people: the table of docs/wearing.md."""
 
 import argparse
-from bisect import bisect_left
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from prandial.analysis.scoring import LIVE_WINDOW_MIN, pooled, score_times, truth_of
+from cohorts import read_cohorts
+from pages import DOCS, fill, markdown
 from prandial.clock import DAY_S, Seconds, seconds
-from prandial.formats.folder import read_cohort
-from prandial.recording import Recording
+from prandial.detectors import find
+from prandial.detectors.examples import is_near
+from prandial.occasions import LIVE_WINDOW_MIN
+from prandial.trace import Trace
 from prandial_core import hold_back, records
-from prandial_core.runner import DETECTORS, Runner
+from prandial_core.runner import DETECTORS
+from train_own import MODELS, folds_of, model_for
 
-MERGE_S = 1800
-
-
-def detections(recording: Recording) -> list[tuple[int, int]]:
-    """When either of the bridge's detectors fires, and the outcome that the glucose gives it."""
-    trace = recording.trace
-    times, values = trace.seconds.tolist(), np.rint(10 * trace.mgdl).astype(int).tolist()
-    minutes = (trace.clock.local(trace.seconds) % DAY_S // 60).tolist()
-    runners = [Runner(kind(kind.SETTINGS[kind.DEFAULT])) for kind in DETECTORS]
-    found = []
-    for at, (time, tenths) in enumerate(zip(times, values, strict=True)):
-        if sum(runner.feed(time, tenths) for runner in runners):
-            past = slice(bisect_left(times, time - hold_back.HISTORY_S), at)
-            outcome = hold_back.reason(times[past], values[past], time, tenths, minutes[at])
-            found.append((time, outcome))
-    return found
+_MERGE_S = 1800
+_SHOWN = (records.ALERTED, records.FALLING, records.CALIBRATION, records.REBOUND)
 
 
-def merged(times: list[int]) -> Seconds:
+def outcomes(trace: Trace, found: Seconds, with_clock: bool = True) -> NDArray[np.int64]:
+    """What the glucose makes of each detection."""
+    minutes = (trace.clock.local(found) % DAY_S // 60).tolist()
+    spans = np.searchsorted(trace.seconds, np.c_[found - hold_back.HISTORY_S, found]).tolist()
+    reasons = []
+    for (first, at), minute in zip(spans, minutes, strict=True):
+        *times, time = trace.seconds[first : at + 1].tolist()
+        *values, tenths = np.rint(10 * trace.mgdl[first : at + 1]).astype(int).tolist()
+        reasons.append(
+            hold_back.reason(times, values, time, tenths, minute if with_clock else None)
+        )
+    return np.array(reasons, np.int64)
+
+
+def felt(trace: Trace, found: Seconds, with_clock: bool = True) -> Seconds:
+    """The detections that would buzz."""
     alerts: list[int] = []
-    for time in times:
-        if not alerts or time - alerts[-1] >= MERGE_S:
+    for time in found[outcomes(trace, found, with_clock) == records.ALERTED].tolist():
+        if not alerts or time - alerts[-1] >= _MERGE_S:
             alerts.append(time)
     return np.array(alerts, np.int64)
 
@@ -43,33 +47,25 @@ def merged(times: list[int]) -> Seconds:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="holds real/")
-    counts: Counter[tuple[int, bool]] = Counter()
-    means: dict[str, list[tuple[float, float, float]]] = {"Without": [], "With": []}
-    for folder in sorted((parser.parse_args().data / "real").iterdir()):
-        people = [(one, detections(one)) for one in read_cohort(folder)] if folder.is_dir() else []
-        for person, found in people:
-            eaten = seconds(person.meals["time"])
-            for time, outcome in found:
-                since = (time - eaten) / 60
-                follows = (since >= LIVE_WINDOW_MIN[0]) & (since <= LIVE_WINDOW_MIN[1])
-                counts[outcome, bool(follows.any())] += 1
-        for name, rows in means.items() if people else ():
-            score = pooled(
-                score_times(
-                    truth_of(person),
-                    merged([time for time, held in found if name == "Without" or not held]),
-                    live=True,
-                )
-                for person, found in people
+    parser.add_argument("--folds", type=Path, default=MODELS, help="from train_own.py")
+    given = parser.parse_args()
+    cohorts = read_cohorts(given.data)
+    folds, half_s, rows = folds_of(cohorts), 30 * LIVE_WINDOW_MIN[1], []
+    for name in (kind.NAME for kind in DETECTORS):
+        parts = []
+        for one in (one for cohort in cohorts.values() for one in cohort):
+            model = (
+                model_for(one.participant, name, folds, given.folds) if name == "sentinel" else None
             )
-            rows.append((score.f1, score.sensitivity, score.false_per_day))
-    print("| Outcome | Detections | Within two hours after a diary entry |\n|---|---|---|")
-    for outcome in sorted({outcome for outcome, _ in counts}):
-        total = counts[outcome, True] + counts[outcome, False]
-        print(f"| `{records.OUTCOMES[outcome]}` | {total} | {counts[outcome, True] / total:.0%} |")
-    for name, rows in means.items():
-        f1, sensitivity, false = np.mean(rows, axis=0)
-        print(f"{name} them: F1 {f1:.3f}, sensitivity {sensitivity:.3f}, {false:.2f} false a day")
+            found = find(one, name, model=model).time
+            follows = is_near(found - half_s, seconds(one.meals["time"]), half_s)
+            parts.append(np.c_[outcomes(one.trace, found), follows])
+        reasons, follows = np.concatenate(parts).T
+        groups = (follows[reasons == outcome] for outcome in _SHOWN)
+        rows.append([f"`{name}`", *(f"{len(g)} ({g.mean():.0%})" if len(g) else 0 for g in groups)])
+    header = ["", "Not held back", *(f"`{records.OUTCOMES[one]}`" for one in _SHOWN[1:])]
+    for page in fill({"hold-back": markdown(header, rows)}, DOCS):
+        print(f"wrote {page}")
 
 
 if __name__ == "__main__":

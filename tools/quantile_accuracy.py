@@ -12,8 +12,9 @@ import pandas as pd
 import prandial
 from cohorts import COHORTS
 from pages import DOCS, fill, markdown
-from prandial.analysis.scoring import diary_of, occasions_of, pooled, score, verdicts
+from prandial.analysis.scoring import pooled, score
 from prandial.clock import seconds
+from prandial.occasions import diary_of, occasions_of, verdicts
 
 
 def main() -> None:

@@ -33,6 +33,8 @@ class Config:
         """None takes a setting back to its default. Raises ValueError, and then nothing changes."""
         values = dict(self.values)
         values.update(patch)
+        if type(patch.get("detectors")) is dict:  # the others keep their settings
+            values["detectors"] = dict(self["detectors"], **patch["detectors"])
         values = {key: value for key, value in values.items() if value is not None}
         values["version"] = settings.VERSION
         settings.check(values)

@@ -10,7 +10,7 @@ from bridge.state import FETCHED, State
 from prandial_core import hold_back, records, settings
 from prandial_core.crc import crc16
 from prandial_core.portable import const
-from prandial_core.runner import Runner, detector_name
+from prandial_core.runner import DAY_S, Runner, detector_name
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ _MERGE_S = const(1800)  # two detectors that see one meal buzz once
 _CALIBRATION_S = const(1800)
 _CHECKPOINT_S = const(86400)
 _CHECKPOINT_RECORDS = const(800)  # keeps a boot's replay short with a one-minute sensor
+_CLOCK_SLACK_S = const(300)
 _LINK_EVENTS_AN_HOUR = const(12)
 
 
@@ -127,6 +128,7 @@ class Monitor:
         if not self.has_room():
             return False
         state = self._state
+        self._tell_the_time()
         seq = self._append(records.READING, time, tenths, flags)
         for detector_id in state.feed(time, tenths, flags):
             self._report(detector_id, seq, time, tenths)
@@ -138,6 +140,18 @@ class Monitor:
         if is_due or seq - state.checked_seq >= _CHECKPOINT_RECORDS:
             self._checkpoint(state.last_time)
         return True
+
+    def _tell_the_time(self) -> None:
+        """A checkpoint holds the local midnight, so a replay follows each change of the clocks."""
+        utc, now = self._clock.utc(), self._clock.now()
+        minute = None if self._clock.adrift else self._config.local_minute(utc)
+        midnight = -1 if utc is None or minute is None else (now - 60 * minute - utc % 60) % DAY_S
+        for runner in self._state.runners:
+            error_s = (midnight - runner.midnight + _CLOCK_SLACK_S) % DAY_S
+            is_news = (midnight < 0) != (runner.midnight < 0) or error_s > 2 * _CLOCK_SLACK_S
+            if runner.detector.USES_CLOCK and is_news:
+                runner.midnight = midnight
+                self._checkpoint(now)
 
     def _report(self, detector_id: int, reading_seq: int, time: int, tenths: int) -> None:
         now = max(self._clock.now(), time)  # the sensor's clock may be a little ahead

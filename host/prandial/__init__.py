@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from prandial.analysis.audit import audit
     from prandial.analysis.availability import availability, daily_availability
     from prandial.analysis.evaluation import evaluate
     from prandial.analysis.routine import meal_routine
@@ -22,6 +23,7 @@ __all__ = [
     "Profile",
     "Recording",
     "Study",
+    "audit",
     "availability",
     "bolus_habits",
     "closed_loop",
@@ -44,6 +46,7 @@ _HOMES = {
     "Profile": "recording",
     "Recording": "recording",
     "Study": "study",
+    "audit": "analysis.audit",
     "availability": "analysis.availability",
     "bolus_habits": "analysis.timing",
     "closed_loop": "simulation.experiment",

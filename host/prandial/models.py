@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from prandial.clock import DAY_S
 from prandial.errors import InputError
-from prandial.trace import Trace
+from prandial.trace import Singles, Trace
 
 Marks = NDArray[np.uint64]
 
@@ -27,6 +27,7 @@ _RUN = 24
 # A flat run, a ramp or a smooth arc could be anyone's.
 _LEAST_BENDS = 3
 _MARK_BYTES = 6
+_HALF = "<f2"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,14 @@ class ModelFile:
 
     def damaged(self, fault: str) -> InputError:
         return InputError(f"{self.path} is damaged: {fault}. Train the model again")
+
+    def array(self, name: str, shape: tuple[int, ...], kind: str = _HALF) -> Singles:
+        try:
+            numbers = np.frombuffer(base64.b64decode(self.content[name], validate=True), kind)
+            return np.asarray_chkfinite(numbers.reshape(shape), np.float32)
+        except (KeyError, TypeError, ValueError):
+            size = " by ".join(map(str, shape))
+            raise self.damaged(f"the {name} must be {size} finite numbers") from None
 
     def has_seen(self, trace: Trace) -> bool:
         return bool(np.isin(_hashes(trace)[1], self.marks()).any())
@@ -47,6 +56,11 @@ class ModelFile:
         except (KeyError, TypeError, ValueError):
             raise self.damaged("`seen` does not say what it was trained on") from None
         return np.pad(rows, ((0, 0), (0, 8 - _MARK_BYTES))).view("<u8").ravel()
+
+
+def packed(array: NDArray[Any], kind: str = _HALF) -> str:
+    """What `ModelFile.array` reads."""
+    return base64.b64encode(array.astype(kind).tobytes()).decode()
 
 
 def model_text(kind: str, version: int, body: Mapping[str, object], seen: Iterable[Marks]) -> str:

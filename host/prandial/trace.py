@@ -10,6 +10,7 @@ from prandial.clock import Clock, Seconds
 from prandial_core.sampling import GAP_S, PERIOD_S, is_due
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)

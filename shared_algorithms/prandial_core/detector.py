@@ -9,6 +9,7 @@ class Detector:
     VERSION = 0  # raised whenever the same readings could give another state
     SETTINGS: dict[str, tuple[int, ...]] = {}  # noqa: RUF012 (MicroPython has no ClassVar)
     DEFAULT = ""
+    USES_CLOCK = False
 
     settings: tuple[int, ...]
     state: list[int]
@@ -16,6 +17,9 @@ class Detector:
     def __init__(self, settings: tuple[int, ...]) -> None:
         self.settings = settings
 
-    def step(self, tenths: int, elapsed_s: int) -> bool:
-        """Take a reading within the limits of `sampling`, and say whether a meal shows."""
+    def step(self, tenths: int, elapsed_s: int, minute: int = -1) -> bool:
+        """Take a reading within the limits of `sampling`, and say whether a meal shows.
+
+        `minute` is of the local day, or -1 if that is unknown.
+        """
         raise TypeError("a detector defines its own step")

@@ -50,7 +50,7 @@ class Grid(Detector):
         self.settings = settings
         self.state = [0] * 10
 
-    def step(self, tenths: int, elapsed_s: int) -> bool:
+    def step(self, tenths: int, elapsed_s: int, minute: int = -1) -> bool:
         state, settings = self.state, self.settings
         state[_QUIET_S] = max(state[_QUIET_S] - elapsed_s, 0)
         if state[_POINTS] == 0 or elapsed_s > GAP_S:

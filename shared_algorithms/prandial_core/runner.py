@@ -2,10 +2,13 @@
 
 from prandial_core.detector import Detector
 from prandial_core.grid import Grid
+from prandial_core.portable import const
 from prandial_core.sampling import MAX_ELAPSED_S, MAX_TENTHS, MIN_TENTHS, is_due
+from prandial_core.sentinel import Sentinel
 from prandial_core.std_window import StdWindow
 
-DETECTORS: tuple[type[Detector], ...] = (Grid, StdWindow)
+DETECTORS: tuple[type[Detector], ...] = (Grid, StdWindow, Sentinel)
+DAY_S = const(86400)
 
 
 class Runner:
@@ -14,6 +17,7 @@ class Runner:
     def __init__(self, detector: Detector) -> None:
         self.detector = detector
         self.taken_at = self.seen_at = -1
+        self.midnight = -1  # the time of a local midnight, under DAY_S; -1 if none is known
 
     def feed(self, time: int, tenths: int) -> bool:
         """Whether this reading shows a meal. One that is not newer than the last is skipped."""
@@ -23,12 +27,14 @@ class Runner:
         if not due:
             return False
         self.taken_at = time
-        return self.detector.step(max(MIN_TENTHS, min(tenths, MAX_TENTHS)), elapsed_s)
+        minute = -1 if self.midnight < 0 else (time - self.midnight) % DAY_S // 60
+        return self.detector.step(max(MIN_TENTHS, min(tenths, MAX_TENTHS)), elapsed_s, minute)
 
     def checkpoint(self) -> bytes:
         detector = self.detector
         head = [detector.ID, detector.VERSION, self.taken_at, self.seen_at, len(detector.settings)]
-        return _pack(head + list(detector.settings) + detector.state)
+        clock = [self.midnight] if detector.USES_CLOCK else []
+        return _pack(head + list(detector.settings) + detector.state + clock)
 
 
 def detector_name(detector_id: int) -> str:
@@ -48,6 +54,8 @@ def restore(checkpoint: bytes) -> Runner:
         if len(values) > 5 and values[:2] == [kind.ID, kind.VERSION]:
             end = 5 + values[4]
             runner = Runner(kind(tuple(values[5:end])))
+            if kind.USES_CLOCK:
+                runner.midnight = values.pop()
             if len(values) - end == len(runner.detector.state):
                 runner.taken_at, runner.seen_at = values[2], values[3]
                 runner.detector.state = values[end:]

@@ -22,7 +22,7 @@ DEFAULTS: "dict[str, Any]" = {
     "source": "",
     "slot": "",
     "detectors": {},
-    "alert_detector": ANY_DETECTOR,
+    "alert_detector": "sentinel",
     "blinded": False,
     "low_mgdl": 70,  # 0 turns this alarm off, and the next two
     "high_mgdl": 250,

@@ -45,7 +45,7 @@ class StdWindow(Detector):
         self.settings = settings
         self.state = [0] * (_COUNTS + _BINS)
 
-    def step(self, tenths: int, elapsed_s: int) -> bool:
+    def step(self, tenths: int, elapsed_s: int, minute: int = -1) -> bool:
         state, settings = self.state, self.settings
         if elapsed_s > GAP_S:
             state[_HELD] = state[_REPORTED] = 0

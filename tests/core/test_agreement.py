@@ -19,7 +19,7 @@ def assert_agree(build, folder, all_readings, full_state_every):
     assert len(ours) == len(theirs) == sum(map(len, all_readings))
     assert next((pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1]), 0) == 0
     # The comparison means something only if each detector fired.
-    for column in range(3):
+    for column in range(5):
         assert any(line[column] == "1" for line in ours)
 
 

@@ -11,7 +11,7 @@ from support import traces
 
 
 class Spy(Grid):
-    def step(self, tenths, elapsed_s):
+    def step(self, tenths, elapsed_s, minute):
         self.seen.append((tenths, elapsed_s))
         return False
 
@@ -42,7 +42,7 @@ def test_cutting_the_future_off_changes_no_earlier_event(readings, data):
         {"time": pd.to_datetime(seconds, unit="s"), "glucose_mgdl": [t / 10 for t in tenths]}
     )
     cut = data.draw(st.integers(1, len(glucose)))
-    for method in ("grid", "std-window"):
+    for method in ("grid", "std-window", "sentinel"):
         whole = detect(Recording("p", glucose), method)["detected_at"]
         part = detect(Recording("p", glucose[:cut]), method)["detected_at"]
         assert part.tolist() == whole[whole <= glucose["time"][cut - 1]].tolist()

@@ -16,29 +16,62 @@ from prandial.virtual.peers import PEERS
 from prandial.virtual.peers.peer import Reading
 from prandial.virtual.world import BOARD
 from prandial_core import records
+from prandial_core.runner import restore
 from support.bench import MEAL, START, calm, scenario
 
 
-def outcomes(bench):
-    return bench.study.recording("p").alerts[["detector", "outcome"]].to_numpy().tolist()
+def outcomes(bench, of=("grid", "std-window")):
+    alerts = bench.study.recording("p").alerts
+    return alerts[alerts["detector"].isin(of)][["detector", "outcome"]].to_numpy().tolist()
 
 
 @scenario
-async def test_either_detector_buzzes_the_boards_pin_and_one_meal_buzzes_once(bench):
-    await bench.start()
+async def test_any_detector_buzzes_the_boards_pin_and_one_meal_buzzes_once(bench):
+    await bench.start(alert_detector="any")
     await bench.feed(MEAL + calm(80) + MEAL + calm(30) + [100, 108, 116, 124, 124, 124])
     await bench.finish()
-    assert outcomes(bench) == [
-        ["grid", "alerted"],  # std-window is still warming up
-        ["std-window", "alerted"],
-        ["grid", "merged"],
-        ["std-window", "alerted"],  # too slow a rise for GRID
-    ]
+    every = outcomes(bench, ("grid", "std-window", "sentinel"))
+    assert sorted(outcome for _, outcome in every) == ["alerted"] * 3 + ["merged"] * (
+        len(every) - 3
+    )
+    # std-window is still warming up at the first meal, and the last is too slow a rise for GRID.
+    assert [name for name, _ in outcomes(bench)] == ["grid", "std-window", "grid", "std-window"]
     pin = json.loads(board_config(BOARD))["alert"]["pin"]
     assert [change[1:] for change in bench.board.pin_changes] == [(pin, 0)] + 6 * [
         (pin, 1),
         (pin, 0),
     ]
+
+
+@scenario
+async def test_sentinel_gives_the_alerts_unless_told_otherwise_and_the_others_are_logged(bench):
+    await bench.start(alert_detector=None)
+    await bench.feed(calm(12) + MEAL)
+    await bench.finish()
+    assert sorted(outcomes(bench, ("grid", "sentinel"))) == [
+        ["grid", "not chosen"],
+        ["sentinel", "alerted"],
+    ]
+    assert len(bench.patterns()) == 1
+
+
+@scenario
+async def test_sentinel_follows_the_clocks_through_a_change_and_a_power_cut(bench):
+    await bench.start(alert_detector=None, utc_offsets=[[0, 60], [START // 60 + 200, 120]])
+    await bench.feed(calm(30) + MEAL)
+    bench.board.power_on()
+    await bench.feed(calm(30) + MEAL)
+    agreement = (await bench.finish()).agreement
+    assert (agreement.disagreements, agreement.unchecked_readings) == ([], 0)
+    journal = bench.study.journal(bench.study.bridges()[0].id)
+    runners = [restore(one.payload()) for one in journal if one.kind == records.CHECKPOINT]
+    unknown, winter, summer = (one.midnight for one in runners if one.detector.USES_CLOCK)
+    assert unknown == -1
+    assert (winter - summer) % 86400 == pytest.approx(3600, abs=2)
+    (first, *_) = (one for one in journal if one.kind == records.READING)
+    assert (first.time - winter) % 86400 == pytest.approx(
+        (bench.taken[0][0] + 3600) % 86400, abs=35
+    )
 
 
 @scenario
@@ -152,7 +185,9 @@ async def test_the_wearers_answers_reach_the_study_and_its_export(bench):
     answers = recording.answers
     assert answers["answer"].tolist() == ["marked", "yes", "marked", "no", "marked"]
     asked = (seconds(answers["time"]) - answers["alert_age_s"]).dropna()
-    assert asked.tolist() == seconds(recording.alerts["time"]).tolist()
+    assert (
+        asked.tolist() == seconds(recording.alerts.query("outcome == 'alerted'")["time"]).tolist()
+    )
     assert read(write_participant(recording, bench.folder)).answers.equals(answers)
     page = write_report(members_of([recording]), bench.folder).with_name("participant-p.html")
     assert page.read_text(encoding="utf-8").count(" button: marked") == 3

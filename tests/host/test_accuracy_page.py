@@ -34,5 +34,5 @@ def test_every_detector_gets_its_rows(tmp_path):
     docs = shutil.copytree(pages.DOCS, tmp_path / "docs")
     assert pages.fill(tables, docs) == [docs / "accuracy.md"]
     listed = set(re.findall(r"^\| `([\w-]+)", tables["hindsight"] + "\n" + tables["live"], re.M))
-    assert listed == set(accuracy.METHODS)
+    assert listed == set(accuracy.METHODS) - set(accuracy.OWN)
     assert "nan" not in tables["hindsight"]

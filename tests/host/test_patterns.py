@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prandial.analysis.scoring import diary_of, occasions_of, score, score_times
+from prandial.analysis.scoring import score, score_times
 from prandial.clock import DAY_S, Clock, seconds
 from prandial.detectors import detect, explain, find, lesson_from
 from prandial.detectors.interface import Lesson
@@ -20,6 +20,7 @@ from prandial.detectors.patterns.features import FEATURES
 from prandial.detectors.patterns.model import SHIPPED
 from prandial.detectors.patterns.spans import by_time
 from prandial.errors import InputError, UnfitDataError
+from prandial.occasions import diary_of, occasions_of
 from prandial.recording import Recording
 from prandial.trace import Trace
 from support.toy_body import toy_participant

@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prandial.analysis.scoring import Truth, clock_control, pooled, score, score_times
+from prandial.analysis.scoring import clock_control, pooled, score, score_times
 from prandial.detectors import detect
 from prandial.errors import InputError
 from prandial.formats.folder import read_cohort
+from prandial.occasions import Truth
 from prandial.recording import Profile, Recording
 
 MIDNIGHT = pd.Timestamp("2025-03-29")

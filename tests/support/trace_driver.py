@@ -36,6 +36,7 @@ def run_some(path, count, full_state_every):
                 for kind in DETECTORS
                 for name in sorted(kind.SETTINGS)
             ]
+            runners[-1].midnight = 0  # one `sentinel` has a clock, and the other has none
             continue
         time, tenths = map(int, line.split())
         print("".join(str(int(locked_feed(runner, time, tenths))) for runner in runners), end="")

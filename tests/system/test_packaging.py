@@ -10,8 +10,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # Each may import only from those before it.
 LAYERS = [
-    "errors progress bundled", "clock", "trace", "repeats recording", "cohort evidence models",
-    "formats", "study",
+    "errors progress bundled", "clock", "trace", "repeats recording",
+    "cohort evidence models occasions", "formats", "study",
     "inputs", "importing inspection", "device", "detectors", "analysis", "simulation", "report",
     "virtual", "cli",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ import typer
 
 from prandial.cli import (
     analysis,
+    audit,
     bridge,
     configure,
     evaluate,
@@ -42,6 +43,7 @@ for _command in (
 for _analysis in (
     files.inspect,
     analysis.detect,
+    audit.audit,
     analysis.timing,
     analysis.habits,
     routine.routine,

@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from prandial.formats.options import Options
     from prandial.recording import Recording
 
-METHOD_NAMES = "dtw, grid, heuristic, patterns, quantile or std-window"
+METHOD_NAMES = "dtw, grid, heuristic, hindsight, patterns, quantile, sentinel or std-window"
 Settings = Annotated[
-    str | None, Option(metavar="NAME", help="Named settings; the default is the paper's.")
+    str | None,
+    Option(metavar="NAME", help="Named settings; a paper's method has the paper's by default."),
 ]
 LearnDays = Annotated[
     int | None, Option(metavar="N", min=1, help="Learn from the diary's first N days.")
@@ -41,20 +42,25 @@ _TimingSettings = Annotated[
 def detect(
     source: Input,
     options: "Options",
-    method: Annotated[str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}.")] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}. By default hindsight.")
+    ] = None,
     settings: Settings = None,
     learn_days: LearnDays = None,
+    use_insulin: Annotated[
+        bool, Option("--use-insulin", help="Let hindsight see the boluses, without their carbs.")
+    ] = False,
     model: Model = None,
     out: OutCsv = None,
     evidence: EvidenceFolder = None,
     jobs: Jobs = None,
 ) -> None:
-    """Find meals from glucose alone or, with quantile, from glucose and insulin."""
+    """Find meals from glucose alone, or with --use-insulin or quantile from insulin too."""
     from prandial import detectors
     from prandial.evidence import Explained
 
     name = method or detectors.DEFAULT_METHOD
-    detectors.checked_settings(name, settings, taught=bool(learn_days or model))
+    settings = detectors.checked_settings(name, settings, learn_days, model, use_insulin)
 
     def find(recording: "Recording") -> Explained:
         if recording.glucose.empty:
@@ -115,7 +121,10 @@ def habits(
 
 @reads_files
 def train(
-    method: Annotated[str, Argument(metavar="METHOD", help="dtw, patterns, quantile or timing.")],
+    method: Annotated[
+        str,
+        Argument(metavar="METHOD", help="dtw, hindsight, patterns, quantile, sentinel or timing."),
+    ],
     source: Input,
     options: "Options",
     out: Annotated[Path, Option(metavar="FILE", help="The model file to write (JSON).")],

@@ -68,7 +68,11 @@ def configure(
     ] = None,
     tz: Annotated[str | None, _option(_ALERTS, "ZONE", "Such as Europe/London.")] = None,
     detector: Annotated[
-        str | None, _option(_ALERTS, "NAME", "Which gives meal alerts: grid, std-window or any.")
+        str | None,
+        _option(_ALERTS, "NAME", "Which gives meal alerts: sentinel, grid, std-window or any."),
+    ] = None,
+    sentinel_settings: Annotated[
+        str | None, _option(_ALERTS, "NAME", "usual, or quiet for fewer alerts, false and true.")
     ] = None,
     grid_settings: Annotated[
         str | None, _option(_ALERTS, "NAME", "GRID's thresholds: mejia-gamarra or harvey.")
@@ -114,7 +118,7 @@ def configure(
         _secret("API secret", nightscout_secret),
         nightscout_ca,
     )
-    changes |= choices.meal_alerts(detector, grid_settings, blinded)
+    changes |= choices.meal_alerts(detector, grid_settings, sentinel_settings, blinded)
     changes |= choices.alarms(low, high, no_data, quiet_hours, snooze)
     control.check_settings(changes)
     if slot:

@@ -1,6 +1,7 @@
 """The commands that write a folder."""
 
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -12,6 +13,7 @@ from prandial.errors import InputError
 
 if TYPE_CHECKING:
     from prandial.formats.options import Options
+    from prandial.recording import Recording
 
 
 @reads_files
@@ -34,6 +36,12 @@ def export(
     layout: Annotated[
         str, Option(metavar="NAME", help="folders, or iglu for one table of `id,time,gl`.")
     ] = "folders",
+    agreeing: Annotated[
+        bool, Option("--agreeing", help="Only the days on which `audit` finds the diary sound.")
+    ] = False,
+    corrected: Annotated[
+        bool, Option("--corrected", help="With the diary as `audit` would correct it.")
+    ] = False,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace the files of an earlier export.")
     ] = False,
@@ -44,15 +52,27 @@ def export(
     from prandial.formats.csv_out import csv_text
     from prandial.formats.folder import write_participant
 
+    if agreeing and corrected:
+        raise InputError("give --agreeing or --corrected, not both")
+    if (agreeing or corrected) and _overlaps(source, out):
+        raise InputError(f"{out} could replace the original in {source}. Write to another folder")
+
+    def chosen(recording: "Recording") -> "Recording":
+        if not (agreeing or (corrected and len(recording.meals) and len(recording.trace))):
+            return recording
+        from prandial.analysis.audit import audit
+
+        return audit(recording).agreeing() if agreeing else audit(recording).corrected()
+
     if layout == "iglu":
         if (path := out / iglu.FILE_NAME).exists() and not overwrite:
             raise InputError(f"{path} is there already. Give --overwrite, or another folder")
-        tables = for_everyone(source, options, jobs, iglu.iglu_table)
+        tables = for_everyone(source, options, jobs, lambda one: iglu.iglu_table(chosen(one)))
         save(csv_text(joined(tables.results.values())), path, source)
         failures = tables.failures
     elif layout == "folders":
-        work = partial(write_participant, cohort=out, overwrite=overwrite)
-        folders = for_everyone(source, options, jobs, work)
+        write = partial(write_participant, cohort=out, overwrite=overwrite)
+        folders = for_everyone(source, options, jobs, lambda one: write(chosen(one)))
         print(*folders.results.values(), sep="\n")
         failures = folders.failures
     else:
@@ -60,3 +80,11 @@ def export(
     # A script must not take a partial copy for a whole one.
     if lost := [who for who, error in failures.items() if isinstance(error, InputError)]:
         raise InputError(f"the export lacks {', '.join(lost)}: the warnings say why")
+
+
+def _overlaps(source: Path, out: Path) -> bool:
+    """Whether a participant's folder in `out` could be one that `source` is read from."""
+    folder = source.resolve() if source.is_dir() else source.resolve().parent
+    is_participant = (folder / "glucose.csv").exists() or (folder / "meals.csv").exists()
+    own = [folder] if is_participant else folder.glob("*/") if source.is_dir() else []
+    return any((out / one.name).resolve() == one.resolve() for one in own)

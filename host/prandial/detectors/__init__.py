@@ -16,11 +16,13 @@ METHODS = {
     "dtw": "prandial.detectors.dtw",
     "grid": "prandial.detectors.grid",
     "heuristic": "prandial.detectors.heuristic",
+    "hindsight": "prandial.detectors.hindsight",
     "patterns": "prandial.detectors.patterns",
     "quantile": "prandial.detectors.quantile",
+    "sentinel": "prandial.detectors.sentinel",
     "std-window": "prandial.detectors.std_window",
 }
-DEFAULT_METHOD = "dtw"
+DEFAULT_METHOD = "hindsight"
 
 
 def method_named(name: str) -> Method:
@@ -30,17 +32,30 @@ def method_named(name: str) -> Method:
     return method
 
 
-def checked_settings(method: str, settings: str | None, *, taught: bool = False) -> str:
-    """The settings' name. `taught` says that the method is to be given a lesson or a model."""
+def checked_settings(
+    method: str,
+    settings: str | None,
+    learn_days: float | None = None,
+    model: str | Path | None = None,
+    use_insulin: bool = False,
+) -> str:
+    """The settings' name, if the method can do all that is asked of it."""
     chosen = method_named(method)
+    if use_insulin:
+        if not chosen.with_insulin or settings not in (None, *chosen.with_insulin):
+            what = f"{method} with the settings {settings}" if chosen.with_insulin else method
+            raise InputError(f"{what} takes no insulin: leave out --use-insulin")
+        settings = settings or chosen.with_insulin[0]
     settings = settings or next(iter(chosen.settings))
     if settings not in chosen.settings:
         raise InputError(
             f"{method} has no settings named {settings!r}: "
             f"choose one of {', '.join(chosen.settings)}"
         )
-    if taught and not chosen.learner:
+    if (learn_days is not None or model is not None) and not chosen.learner:
         raise InputError(f"{method} learns nothing: leave out --learn-days and --model")
+    if learn_days is not None and chosen.learner and not chosen.learner.takes_lesson:
+        raise InputError(f"{method} adapts to a person without labels: leave out --learn-days")
     return settings
 
 
@@ -51,11 +66,13 @@ def detect(
     settings: str | None = None,
     learn_days: float | None = None,
     model: str | Path | None = None,
+    use_insulin: bool = False,
 ) -> pd.DataFrame:
     """Find meals: `participant, time, detected_at, method, score, carbs_g`, in time order.
 
     The diary is read only with `learn_days`, and then only its first days.
     """
+    settings = checked_settings(method, settings, use_insulin=use_insulin)
     return _table(recording, method, find(recording, method, settings, learn_days, model))
 
 
@@ -66,8 +83,10 @@ def explain(
     settings: str | None = None,
     learn_days: float | None = None,
     model: str | Path | None = None,
+    use_insulin: bool = False,
 ) -> Explained:
     """The table of `detect`, with the method's evidence for it."""
+    settings = checked_settings(method, settings, use_insulin=use_insulin)
     found = find(recording, method, settings, learn_days, model)
     return explained(recording, _table(recording, method, found), found.evidence)
 
@@ -79,16 +98,15 @@ def find(
     learn_days: float | None = None,
     model: str | Path | None = None,
 ) -> Meals:
-    taught = learn_days is not None or model is not None
-    settings = checked_settings(method, settings, taught=taught)
+    settings, chosen = checked_settings(method, settings, learn_days, model), method_named(method)
     lesson = None if learn_days is None else lesson_from(recording, learn_days)
-    if lesson and not len(lesson.meal_seconds):
+    takes_answers = chosen.learner and chosen.learner.takes_answers
+    if lesson and not (len(lesson.meal_seconds) or (takes_answers and lesson.has_answers)):
         raise UnfitDataError(
             f"{recording.participant}: the diary has no meal in the first {learn_days:.3g} days "
             "to learn from. Raise --learn-days, or leave it out"
         )
     path = None if model is None else Path(model)
-    chosen = method_named(method)
     insulin = insulin_of(recording) if settings in chosen.with_insulin else None
     who = recording.participant
     return chosen.find(Request(who, recording.trace, settings, lesson, path, insulin))
@@ -104,4 +122,6 @@ def _table(recording: Recording, method: str, found: Meals) -> pd.DataFrame:
     table["method"] = method
     table["score"] = np.nan if found.score is None else found.score
     table["carbs_g"] = np.nan if found.carbs_g is None else found.carbs_g
+    if found.carbs_span_g is not None:
+        table["carbs_low_g"], table["carbs_high_g"] = found.carbs_span_g.T
     return table

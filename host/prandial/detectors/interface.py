@@ -2,14 +2,22 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from prandial.clock import DAY_S, Seconds, seconds
+from prandial.errors import InputError
 from prandial.evidence import Evidence
 from prandial.recording import Recording
 from prandial.trace import Floats, Trace
+from prandial_core.records import ANSWERS
+
+
+def _no_times() -> Seconds:
+    return np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +27,14 @@ class Lesson:
     trace: Trace
     meal_seconds: Seconds
     meal_carbs_g: Floats  # NaN where unknown
+    # From the bridge's button: the alerts that were answered yes and no, and the meals marked.
+    yes_seconds: Seconds = field(default_factory=_no_times)
+    no_seconds: Seconds = field(default_factory=_no_times)
+    marked_seconds: Seconds = field(default_factory=_no_times)
+
+    @property
+    def has_answers(self) -> bool:
+        return bool(len(self.yes_seconds) + len(self.no_seconds) + len(self.marked_seconds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +68,7 @@ class Meals:
     score: Floats | None = None  # higher is surer
     carbs_g: Floats | None = None
     evidence: Evidence = field(default_factory=dict)
+    carbs_span_g: Floats | None = None  # rows of the low and the high end
 
 
 @dataclass(frozen=True)
@@ -61,6 +78,8 @@ class Learner:
     train: Callable[[Iterable[Recording]], str]
     shipped: Path
     lesson_suffices: bool = False  # whether, given a lesson, it uses no model at all
+    takes_lesson: bool = True
+    takes_answers: bool = False  # whether the button's answers are labels to it
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,14 @@ class Method:
     live: tuple[str, ...] = ()  # the settings with which it alerts as the readings come
     whole_record: tuple[str, ...] = ()  # those with which it gives no `detected_at`
     with_insulin: tuple[str, ...] = ()  # and those with which it is given insulin
+
+
+def check_train_extra(method: str) -> None:
+    if not (find_spec("jax") and find_spec("optax")):
+        raise InputError(
+            f"training {method} needs JAX: install Prandial with the extra `train`. "
+            "The shipped weights work without it"
+        )
 
 
 def insulin_of(recording: Recording) -> Insulin:
@@ -88,4 +115,14 @@ def lesson_from(recording: Recording, days: float | None = None) -> Lesson:
     trace, meals = recording.trace, seconds(recording.meals["time"])
     end = np.inf if days is None or not len(trace) else trace.seconds[0] + days * DAY_S
     carbs = recording.meals["carbs_g"].to_numpy(np.float64)
-    return Lesson(trace[trace.seconds < end], meals[meals < end], carbs[meals < end])
+    answers = _answers(recording.answers[seconds(recording.answers["time"]) < end])
+    return Lesson(trace[trace.seconds < end], meals[meals < end], carbs[meals < end], *answers)
+
+
+def _answers(table: pd.DataFrame) -> tuple[Seconds, Seconds, Seconds]:
+    """An alert's last answer stands: a no can take back a yes."""
+    words = table["answer"].to_numpy()
+    times = seconds(table["time"]) - table["alert_age_s"].fillna(0).to_numpy(np.int64)
+    stands = np.abs(np.diff(times, append=np.iinfo(np.int32).min)) > 60
+    yes, no, marked = (np.sort(times[stands & (words == word)]) for word in ANSWERS)
+    return yes, no, marked

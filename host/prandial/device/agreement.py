@@ -114,6 +114,8 @@ class _Replay:
             self._runners[detector_id] = None
             return
         comparable = ours and ours.detector.settings == theirs.detector.settings
+        if ours:
+            ours.midnight = theirs.midnight  # which the bridge was told, and did not work out
         if ours and comparable and ours.checkpoint() != record.payload():
             tally.disagreements.append(
                 f"the state of {detector_name(detector_id)} at record {record.seq} differs"

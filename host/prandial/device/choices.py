@@ -65,9 +65,12 @@ def network(
 
 
 def meal_alerts(
-    detector: str | None, grid_settings: str | None, blinded: bool | None
+    detector: str | None,
+    grid_settings: str | None,
+    sentinel_settings: str | None,
+    blinded: bool | None,
 ) -> dict[str, Any]:
-    detectors = grid_settings and {"grid": grid_settings}
+    detectors = _given(grid=grid_settings, sentinel=sentinel_settings) or None
     return _given(alert_detector=detector, detectors=detectors, blinded=blinded)
 
 

@@ -46,7 +46,8 @@ class Entrant:
         return method != TIMING and self.settings not in detectors.method_named(method).whole_record
 
     def takes_lesson(self, taught: bool) -> bool:
-        return taught and self.method != TIMING and self.learner is not None
+        learner = self.learner if taught and self.method != TIMING else None
+        return learner is not None and learner.takes_lesson
 
     def needs_model(self, taught: bool) -> bool:
         learner = self.learner

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prandial.analysis import scoring
-from prandial.analysis.scoring import LIVE_WINDOW_MIN, OFFLINE_WINDOW_MIN, Diary, Truth
+from prandial import occasions
 from prandial.clock import Seconds
 from prandial.errors import InputError
+from prandial.occasions import LIVE_WINDOW_MIN, OFFLINE_WINDOW_MIN, Diary, Truth
 from prandial.trace import Floats
 
 Window = tuple[int, int]  # minutes from the meal
@@ -52,15 +52,15 @@ class Rule:
 
 
 def _project(case: Case, window: Window) -> Verdicts:
-    truth = scoring.occasions_of(case.diary)
-    return Verdicts(truth.meals, *scoring.verdicts(truth, case.times, window))
+    truth = occasions.occasions_of(case.diary)
+    return Verdicts(truth.meals, *occasions.verdicts(truth, case.times, window))
 
 
 def _mejia_gamarra(case: Case, window: Window) -> Verdicts:
     """Not one to one. A snack counts if it is found, and costs nothing if it is not."""
     diary, found = case.diary, np.sort(case.times)
     offsets = _nearest(diary.times, found, window)
-    counted = diary.covered & ~(np.isnan(offsets) & (diary.carbs_g < scoring.MEAL_G))
+    counted = diary.covered & ~(np.isnan(offsets) & (diary.carbs_g < occasions.MEAL_G))
     is_false = np.isnan(_nearest(found, diary.times, (-window[1], -window[0])))
     return Verdicts(diary.times[counted], offsets[counted], found[is_false])
 
@@ -69,7 +69,7 @@ def _every_entry(case: Case, window: Window) -> Verdicts:
     """Every entry is a meal. One to one, as de Carvalho's predictions equal TP plus FP."""
     diary = case.diary
     truth = Truth(diary.times[diary.covered], diary.times[~diary.covered], diary.days)
-    return Verdicts(truth.meals, *scoring.verdicts(truth, case.times, window))
+    return Verdicts(truth.meals, *occasions.verdicts(truth, case.times, window))
 
 
 def _corbett(case: Case, window: Window) -> Verdicts:
@@ -79,7 +79,7 @@ def _corbett(case: Case, window: Window) -> Verdicts:
     boluses = case.boluses[paired]
     meals = boluses + np.rint(60 * after_min).astype(np.int64)
     if case.bolus_time is None:
-        offsets = scoring.verdicts(Truth(meals, meals[:0], 0), case.times, window)[0]
+        offsets = occasions.verdicts(Truth(meals, meals[:0], 0), case.times, window)[0]
     else:  # an estimate answers for its own bolus, even if another lies nearer the meal
         anchors = np.sort(case.bolus_time)
         timed = dict(zip(case.bolus_time.tolist(), case.times.tolist(), strict=True))

@@ -13,11 +13,12 @@ import numpy as np
 from prandial.analysis.evaluation.entrants import Entrant, LeakError
 from prandial.analysis.evaluation.folds import FOLDS, fold_models
 from prandial.analysis.evaluation.rules import Found
-from prandial.analysis.scoring import Diary, clock_control, diary_of
+from prandial.analysis.scoring import clock_control
 from prandial.clock import DAY_S, Clock, Seconds
 from prandial.cohort import Member, for_each
 from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError, warn
 from prandial.formats.detections import Detections
+from prandial.occasions import Diary, diary_of
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 

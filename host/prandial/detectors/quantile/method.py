@@ -5,7 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from prandial.clock import Seconds
-from prandial.detectors.interface import Learner, Meals, Method, Request, insulin_of, lesson_from
+from prandial.detectors.interface import (
+    Learner,
+    Meals,
+    Method,
+    Request,
+    check_train_extra,
+    insulin_of,
+    lesson_from,
+)
 from prandial.detectors.quantile import coverage, training
 from prandial.detectors.quantile.model import SHIPPED, model_text, read_model
 from prandial.detectors.quantile.network import LOWER, MEDIAN, UPPER
@@ -65,7 +73,7 @@ def train(
     recordings: Iterable[Recording], progress: Progress = no_progress, fine_tune: bool = False
 ) -> str:
     """The text of a model file, from the recordings that have a diary."""
-    training.check_extra()
+    check_train_extra("quantile")
     people, seen = [], []
     for recording in recordings:
         if len(recording.meals):

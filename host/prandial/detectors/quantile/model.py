@@ -1,6 +1,5 @@
 """The model file: the weights as half-precision numbers, and how they did on validation."""
 
-import base64
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from prandial import models
-from prandial.detectors.quantile.network import SHAPES, Singles, Weights
+from prandial.detectors.quantile.network import SHAPES, Weights
 
 SHIPPED = Path(__file__).with_name("weights.json")
 
@@ -32,10 +31,7 @@ def as_stored(weights: Weights) -> Weights:
 
 def model_text(model: Model, seen: Iterable[models.Marks]) -> str:
     figures = {name: round(getattr(model, name), 4) for name in _FIGURES}
-    layers = {
-        name: base64.b64encode(model.weights[name].astype("<f2").tobytes()).decode()
-        for name in SHAPES
-    }
+    layers = {name: models.packed(model.weights[name]) for name in SHAPES}
     return models.model_text(_KIND, _FORMAT, figures | layers, seen)
 
 
@@ -46,14 +42,6 @@ def read_model(path: Path) -> Model:
         if not isinstance(value, int | float) or not 0 <= value <= _FIGURES[name]:
             raise file.damaged(f"{name} must be a number from 0 to {_FIGURES[name]}")
     return Model(
-        {name: _layer(file, name) for name in SHAPES}, *map(file.content.__getitem__, _FIGURES)
+        {name: file.array(name, shape) for name, shape in SHAPES.items()},
+        *map(file.content.__getitem__, _FIGURES),
     )
-
-
-def _layer(file: models.ModelFile, name: str) -> Singles:
-    try:
-        numbers = np.frombuffer(base64.b64decode(file.content[name], validate=True), "<f2")
-        return np.asarray_chkfinite(numbers.reshape(SHAPES[name]), np.float32)
-    except (KeyError, TypeError, ValueError):
-        rows, columns = SHAPES[name]
-        raise file.damaged(f"the {name} must be {rows} by {columns} finite numbers") from None

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prandial.trace import Floats
+from prandial.trace import Floats, Singles
 
-Singles = NDArray[np.float32]
 Weights = Mapping[str, Singles]
 
 READ, AHEAD = 24, 4

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import numpy as np
 
+from prandial.detectors.interface import check_train_extra
 from prandial.detectors.quantile import network
 from prandial.detectors.quantile.model import Model, as_stored
 from prandial.detectors.quantile.network import LOWER, MEDIAN, READ, STEPS, UPPER, Weights, Windows
 from prandial.detectors.quantile.series import Indices, Series
-from prandial.errors import InputError, UnfitDataError
+from prandial.errors import UnfitDataError
 from prandial.progress import Progress, no_progress
 
 _TRAINING_SHARE = 0.8
@@ -32,14 +32,6 @@ class Schedule:
 PRE_TRAINING, FINE_TUNING = Schedule(1e-3), Schedule(1e-4)
 
 
-def check_extra() -> None:
-    if not (find_spec("jax") and find_spec("optax")):
-        raise InputError(
-            "training quantile needs JAX: install Prandial with the extra `train`. "
-            "The shipped weights work without it"
-        )
-
-
 def fitted(
     people: Sequence[Series],
     start: Weights | None = None,
@@ -47,7 +39,7 @@ def fitted(
     progress: Progress = no_progress,
 ) -> Model:
     """Each person's first 80 % trains, and the rest validates. With `start`, it fine-tunes."""
-    check_extra()
+    check_train_extra("quantile")
     from prandial.detectors.quantile import fitting
 
     rng, schedule = np.random.default_rng(0), schedule or (FINE_TUNING if start else PRE_TRAINING)

@@ -1,0 +1,46 @@
+"""The command that checks diaries."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from prandial.cli.cohort import Input, Jobs, Model, OutCsv, for_everyone, joined
+from prandial.cli.output import show_table
+from prandial.cli.reading import reads_files
+from prandial.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from prandial.formats.options import Options
+    from prandial.recording import Recording
+
+_TABLES = ("entries", "diary", "spans")
+
+
+@reads_files
+def audit(
+    source: Input,
+    options: "Options",
+    table: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="entries; diary, a row a person; or spans, the days that agree with the glucose.",
+        ),
+    ] = _TABLES[0],
+    model: Model = None,
+    out: OutCsv = None,
+    jobs: Jobs = None,
+) -> None:
+    """Check the diary against the glucose. The diary itself is never changed."""
+    from prandial.analysis import audit as audits
+
+    if table not in _TABLES:
+        raise InputError(f"unknown table {table!r}: choose {', '.join(_TABLES)}")
+
+    def check(recording: "Recording") -> "pd.DataFrame":
+        found: pd.DataFrame = getattr(audits.audit(recording, model=model), table)
+        return found
+
+    show_table(joined(for_everyone(source, options, jobs, check).results.values()), out, source)

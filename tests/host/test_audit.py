@@ -1,0 +1,142 @@
+"""A perfect diary, spoiled in known ways."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from prandial import PrandialError, PrandialWarning, Recording, audit, read
+from prandial.clock import seconds
+from support.toy_body import toy_participant
+
+PERSON = toy_participant(10, seed=5)
+MAIN = PERSON.meals.query("label != 'snack'").index
+QUIET = pytest.mark.filterwarnings("ignore::prandial.PrandialWarning")
+
+
+def minutes(count):
+    return pd.to_timedelta(count, unit="min")
+
+
+def with_diary(meals):
+    return replace(PERSON, meals=meals)
+
+
+def spoiled():
+    """One meal is left out, one is moved, and one is made up at night. Also gives their times."""
+    meals = PERSON.meals.copy()
+    deleted, moved = meals["time"][MAIN[[4, 12]]]
+    invented = meals["time"][MAIN[21]].normalize() + minutes(150)
+    meals.loc[MAIN[12], "time"] += minutes(90)
+    extra = pd.DataFrame({"time": [invented], "carbs_g": 60.0, "label": "=made up"})
+    return with_diary(pd.concat([meals.drop(MAIN[4]), extra])), deleted, moved, invented
+
+
+def test_a_true_diary_is_confirmed():
+    found = audit(PERSON)
+    assert list(found.entries)[:5] == [
+        "participant",
+        "logged_time",
+        "time",
+        "verdict",
+        "confidence",
+    ]
+    main = found.entries[found.entries["label"].isin(["breakfast", "lunch", "dinner"])]
+    assert (main["verdict"] == "confirmed").mean() > 0.9
+    assert found.diary[["finding", "unlogged"]].to_numpy().tolist() == [["", 0]]
+
+
+def test_each_fault_gets_its_verdict_and_is_corrected():
+    person, deleted, moved, invented = spoiled()
+    before, found = person.meals.copy(), audit(person)
+    rows = found.entries.set_index("logged_time")
+    assert rows.loc[invented, "verdict"] == "unsupported"
+    assert rows.loc[moved + minutes(90), "verdict"] == "mistimed"
+    (unlogged,) = rows[rows["verdict"] == "unlogged"]["time"]
+    assert abs(unlogged - deleted) <= minutes(30)
+    assert rows["confidence"].dropna().between(0, 1).all()
+
+    mended = found.corrected().meals
+    assert (
+        np.abs(seconds(mended["time"])[:, None] - seconds(pd.Series([deleted, moved]))).min(0).max()
+        <= 1800
+    )
+    assert "=made up" not in set(mended["label"])
+    assert (mended["label"] == "unlogged: model-labelled").sum() == 1
+    pd.testing.assert_frame_equal(person.meals, before)
+
+
+def test_what_cannot_show_is_unchecked_and_an_occasion_shares_its_verdict():
+    lunch, dinner = PERSON.meals["time"][MAIN[[4, 5]]]
+    times = [lunch.normalize() + minutes(150), lunch + minutes(20), lunch + minutes(99_999)]
+    extra = pd.DataFrame({"time": times, "carbs_g": [5, 5, 80], "label": "extra"})
+    glucose = PERSON.glucose[(PERSON.glucose["time"] - dinner).abs() > minutes(90)]
+    person = replace(PERSON, glucose=glucose, meals=pd.concat([PERSON.meals, extra]))
+    verdicts = audit(person).entries.set_index("logged_time")["verdict"]
+    assert verdicts[[*times, dinner]].tolist() == [
+        "unchecked",
+        "confirmed",
+        "unchecked",
+        "unchecked",
+    ]
+
+
+@pytest.mark.parametrize("late", [-60, 75, 300])
+def test_a_shifted_diary_is_noticed_and_put_back(late):
+    with pytest.warns(
+        PrandialWarning, match=f"whole diary is about .* {'late' if late > 0 else 'early'}"
+    ):
+        found = audit(with_diary(PERSON.meals.assign(time=PERSON.meals["time"] + minutes(late))))
+    assert found.diary["late_minutes"][0] == pytest.approx(late, abs=15)
+    assert found.entries["offset_minutes"].median() == pytest.approx(-late, abs=15)
+    assert found.diary["mistimed"][0] > 0.8 * len(MAIN)
+
+
+def test_a_habit_of_logging_late_is_told_from_a_shift():
+    lags = np.random.default_rng(0).choice([5, 30, 35, 40], len(PERSON.meals))
+    with pytest.warns(PrandialWarning, match="as a habit, meals are logged about .* late"):
+        found = audit(with_diary(PERSON.meals.assign(time=PERSON.meals["time"] + minutes(lags))))
+    assert found.diary["late_minutes"][0] == pytest.approx(30, abs=10)
+
+
+def test_the_spans_leave_out_the_days_with_a_fault():
+    person, *faults = spoiled()
+    found = audit(person)
+    kept = found.agreeing()
+    days = set(kept.glucose["time"].dt.date)
+    assert len(days) == found.spans["days"].sum() == found.diary["agreeing_days"][0] >= 3
+    assert not days & {time.date() for time in faults}
+    assert set(kept.meals["time"].dt.date) == set(kept.bolus["time"].dt.date) == days
+    rates = kept.basal.set_index(kept.basal["time"].dt.tz_localize(None))["units_per_hour"]
+    assert rates[pd.to_datetime(found.spans["first_date"])].notna().all()
+    assert rates[pd.to_datetime(found.spans["last_date"]) + minutes(1440)].isna().all()
+
+
+@QUIET
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin", "offsets"])
+@pytest.mark.parametrize("readings", [1, 5, 2000])
+def test_any_clock_and_any_length(zone, readings):
+    def moved(table):
+        times = table["time"] + pd.Timedelta(days=143)  # over the end of summer time
+        times = times.dt.tz_convert("Europe/Berlin") if zone else times.dt.tz_localize(None)
+        return table.assign(time=times.map(pd.Timestamp.isoformat) if zone == "offsets" else times)
+
+    person = spoiled()[0]
+    found = audit(Recording("p", moved(person.glucose[:readings]), moved(person.meals)))
+    assert found.entries["logged_time"].notna().sum() == len(person.meals)
+    counts = found.diary.iloc[0]
+    assert len(found.corrected().meals) == len(found.entries) - counts["unsupported"]
+    assert (counts["confirmed"] > 10) == (readings == 2000)
+
+
+@pytest.mark.parametrize("table", ["meals", "glucose"])
+def test_it_needs_a_diary_and_glucose(table):
+    with pytest.raises(PrandialError, match="there is no"):
+        audit(replace(PERSON, **{table: pd.DataFrame()}))
+
+
+def test_a_real_diary_that_is_an_hour_early(reference):
+    with pytest.warns(PrandialWarning, match="whole diary"):
+        found = audit(read(reference / "data/real/cgmacros/005"))
+    assert found.diary["late_minutes"][0] == pytest.approx(-60, abs=15)

@@ -1,0 +1,88 @@
+"""Training our own networks, briefly."""
+
+import itertools
+import shutil
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import audit_accuracy
+import cohorts
+import own_accuracy
+import pages
+import train_own
+from prandial import PrandialError, detect
+from prandial.analysis.scoring import score
+from prandial.detectors import method_named
+from prandial.detectors.hindsight import training as hindsight
+from prandial.detectors.sentinel import losses
+from prandial.detectors.sentinel import training as sentinel
+from prandial.formats.folder import write_participant
+from prandial.models import open_model
+from support.toy_body import toy_participant
+
+
+def people(count, days=4, first=0):
+    return [
+        replace(toy_participant(days, k), participant=f"p{k}") for k in range(first, first + count)
+    ]
+
+
+@pytest.fixture
+def briefly(monkeypatch):
+    monkeypatch.setattr(hindsight, "STEPS", 80)
+    monkeypatch.setattr(sentinel, "LABELLING_STEPS", 100)
+    monkeypatch.setattr(sentinel, "ALERTING_STEPS", 30)
+
+
+@pytest.mark.parametrize("method", ["hindsight", "sentinel"])
+def test_a_trained_model_finds_a_new_persons_meals(briefly, tmp_path, method):
+    *taught, new = people(6)
+    (path := tmp_path / "m.json").write_text(method_named(method).learner.train(taught))
+    assert score(new, detect(new, method, model=path), live=method == "sentinel").f1 > 0.7
+    assert [open_model(path, method).has_seen(one.trace) for one in (taught[0], new)] == [1, 0]
+
+
+@pytest.mark.parametrize("method", ["hindsight", "sentinel"])
+def test_too_few_people_are_refused(method):
+    with pytest.raises(PrandialError, match=r"3 people or more, and there are .* from 2"):
+        method_named(method).learner.train(people(2))
+
+
+def test_the_regret_is_the_mean_over_every_way_to_alert():
+    steps, asked, urge = 30, (2, 4, 14, 25), 0.3
+    layers = [np.array([[0] * 5, [urge / 2] * 5], np.float32)]
+    can_alert = np.isin(np.arange(steps), asked)[:, None]
+    since = np.where(np.arange(steps) < 13, 5.0 * np.arange(steps), 1440)[:, None]
+    chance, expected = 1 / (1 + np.exp(-2 * urge)), 0
+    for wishes in itertools.product([0, 1], repeat=len(asked)):
+        last, worth = -99, 0
+        for step, wish in zip(asked, wishes, strict=True):
+            if wish and step - last >= 9:
+                last, worth = step, worth + (1 - 0.48 * step / 12 if step < 13 else -0.32)
+        expected += worth * np.prod(np.where(wishes, chance, 1 - chance))
+    regret = losses.regret(layers, np.zeros((steps, 1, 1)), can_alert, since, since + 1440)
+    assert regret == pytest.approx(-expected, abs=1e-5)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::prandial.PrandialWarning")
+def test_the_tools_retrain_out_of_fold_and_rewrite_their_pages(briefly, tmp_path, monkeypatch):
+    for number, name in enumerate(cohorts.COHORTS):
+        for person in people(2, 8, 2 * number):
+            write_participant(person, tmp_path / "real" / name)
+    read, docs = cohorts.read_cohorts(tmp_path), shutil.copytree(pages.DOCS, tmp_path / "docs")
+    for method in ("hindsight", "sentinel"):
+        for fold, text in enumerate(train_own.trained(method, read, 1)):
+            (tmp_path / f"{method}-{fold}.json").write_text(text)
+        for one in itertools.chain(*read.values()):
+            path = train_own.model_for(one.participant, method, train_own.folds_of(read), tmp_path)
+            assert not open_model(path, method).has_seen(one.trace)
+    options = [f"--data={tmp_path}", f"--folds={tmp_path}", f"--docs={docs}"]
+    monkeypatch.setattr(sys, "argv", ["tool", *options])
+    own_accuracy.main()
+    audit_accuracy.main()
+    for name in ("accuracy.md", "audit.md", "alerts.svg", "reliability.svg"):
+        assert (docs / name).read_bytes() != (pages.DOCS / name).read_bytes()

@@ -1,0 +1,43 @@
+"""`audit`, and the exports that rest on it."""
+
+from dataclasses import replace
+from io import StringIO
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import prandial
+from prandial.formats.folder import write_participant
+from support.toy_body import toy_participant
+
+
+@pytest.fixture
+def cohort(cli):
+    whole = toy_participant(5, seed=5)
+    meals = whole.meals.drop(whole.meals.query("label == 'lunch'").index[1]).assign(label="=1+1")
+    write_participant(replace(whole, participant="a", meals=meals), Path("C"))
+    write_participant(replace(whole, participant="b", meals=pd.DataFrame()), Path("C"))
+    return Path("C/a/meals.csv").read_bytes()
+
+
+def test_the_three_tables(cli, cohort):
+    shown = cli("audit", "C")
+    assert shown.out.startswith("participant,logged_time,time,verdict,confidence,")
+    assert "b is left out: there is no diary" in shown.err
+    assert ",=1+1" not in shown.out
+    assert pd.read_csv(StringIO(cli("audit", "C", "--table", "diary").out))["unlogged"][0] == 1
+    assert cli("audit", "C", "--table", "spans").out.startswith("participant,first_date,last_date")
+    assert "unknown table" in cli("audit", "C", "--table", "x", code=1).err
+
+
+def test_an_export_is_corrected_or_cut_and_the_original_is_kept(cli, cohort):
+    cli("export", "C", "--out", "mended", "--corrected")
+    assert "unlogged: model-labelled" in set(prandial.read("mended/a").meals["label"])
+    assert prandial.read("mended/b").meals.empty
+    cli("export", "C", "--out", "sound", "--agreeing")
+    assert 0 < len(prandial.read("sound").glucose) <= 4 * 288
+    for source in ("C", "C/a"):
+        refused = cli("export", source, "--out", "C", "--corrected", "--overwrite", code=1)
+        assert "could replace the original" in refused.err
+    assert Path("C/a/meals.csv").read_bytes() == cohort

@@ -1,0 +1,116 @@
+"""Retrains `hindsight` and `sentinel`: the shipped models, and one for each of five folds.
+
+The folds' models are what `own_accuracy.py` and `audit_accuracy.py` score the training people with.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import prandial_core
+from cohorts import TRAINING, Cohorts, read_cohorts
+from prandial.analysis.evaluation.folds import FOLDS
+from prandial.cohort import run_all
+from prandial.detectors.examples import Example, examples_of
+from prandial.detectors.hindsight import model as hindsight
+from prandial.detectors.hindsight import training as hindsight_training
+from prandial.detectors.hindsight.signals import signals_of
+from prandial.detectors.sentinel import model as sentinel
+from prandial.detectors.sentinel import training as sentinel_training
+from prandial.detectors.sentinel.batch import rises_of
+from prandial.errors import PrandialError, PrandialWarning
+
+MODELS = Path(__file__).parents[1] / "build" / "folds"
+CORE_WEIGHTS = Path(prandial_core.__file__).with_name("sentinel_weights.py")
+
+_PARTS: dict[str, tuple[Callable[[Example], Any], Any, Any]] = {
+    "hindsight": (lambda one: signals_of(one.trace, one.insulin), hindsight_training, hindsight),
+    "sentinel": (lambda one: rises_of(one.trace), sentinel_training, sentinel),
+}
+_BYTES_A_LINE = 22
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="holds real/")
+    parser.add_argument("--only", choices=_PARTS)
+    parser.add_argument("--folds", type=Path, default=MODELS, help="where their models go")
+    parser.add_argument("--jobs", type=int, default=2)
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", PrandialWarning)
+    cohorts = read_cohorts(given.data)
+    given.folds.mkdir(parents=True, exist_ok=True)
+    for method in [given.only] if given.only else _PARTS:
+        paths = [given.folds / f"{method}-{fold}.json" for fold in range(FOLDS)]
+        texts = trained(method, cohorts, given.jobs)
+        for path, text in zip([*paths, _PARTS[method][2].SHIPPED], texts, strict=True):
+            path.write_text(text, encoding="utf-8")
+            print(f"wrote {path}")
+    CORE_WEIGHTS.write_text(core_module(sentinel.read_model(sentinel.SHIPPED)), encoding="utf-8")
+
+
+def folds_of(cohorts: Cohorts) -> dict[str, int]:
+    """By participant. People are dealt in turn, with all their recordings."""
+    names = [one.participant for name in TRAINING for one in cohorts[name]]
+    people = sorted({name.partition("_")[0] for name in names})
+    return {name: people.index(name.partition("_")[0]) % FOLDS for name in names}
+
+
+def model_for(participant: str, method: str, folds: dict[str, int], folder: Path) -> Path:
+    """One that has not seen them."""
+    if participant not in folds:
+        return Path(_PARTS[method][2].SHIPPED)
+    if not (path := folder / f"{method}-{folds[participant]}.json").exists():
+        raise SystemExit(f"{path} is missing: run tools/train_own.py first")
+    return path
+
+
+def trained(method: str, cohorts: Cohorts, jobs: int) -> list[str]:
+    """The text of each fold's model, and last that of the one from everyone."""
+    folds, tasks = folds_of(cohorts), []
+    sources = {one.participant: name for name in TRAINING for one in cohorts[name]}
+    ready: dict[bytes, Any] = {}  # a person is in five of the six sets
+    for fold in range(FOLDS + 1):
+        others = (
+            one for name in TRAINING for one in cohorts[name] if folds[one.participant] != fold
+        )
+        examples, seen = examples_of(others, sources)
+        keys = [one.trace.mgdl.tobytes() + one.trace.seconds.tobytes() for one in examples]
+        for key, one in zip(keys, examples, strict=True):
+            if key not in ready:
+                ready[key] = _PARTS[method][0](one)
+        tasks.append(partial(_text, method, examples, [ready[key] for key in keys], seen))
+    texts = []
+    for text in run_all(tasks, jobs):
+        if isinstance(text, PrandialError):
+            raise SystemExit(str(text))
+        texts.append(text)
+    return texts
+
+
+def _text(method: str, examples: Sequence[Example], ready: Sequence[Any], seen: Any) -> str:
+    _, training, model = _PARTS[method]
+    return str(model.model_text(training.fitted(examples, ready), seen))
+
+
+def core_module(model: sentinel.Model) -> str:
+    weights = "".join(f"\\x{byte:02x}" for byte in model.weights)
+    width = 4 * _BYTES_A_LINE
+    lines = [
+        '"""Written by tools/train_own.py. NOTICE credits the data."""',
+        "",
+        "SETTINGS: dict[str, tuple[int, ...]] = {",
+        *(f'    "{name}": {model.settings(name)},' for name in model.thresholds),
+        "}",
+        "WEIGHTS = (",
+        *(f'    b"{weights[at : at + width]}"' for at in range(0, len(weights), width)),
+        ")",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    main()
