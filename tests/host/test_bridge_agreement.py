@@ -43,12 +43,12 @@ def places(entries, kind):
 
 def test_a_faithful_journal_agrees(entries):
     result = checked(entries)
-    assert (result.readings, result.detections, result.disagreements) == (864, 18, [])
+    assert (result.readings, result.detections, result.disagreements) == (864, 27, [])
     assert result.unchecked_readings == result.lost_records == 0
 
 
 def test_a_missing_detection_is_reported_once_even_across_two_syncs(entries):
-    seq = places(entries, DETECTION)[4]
+    seq = next(at for at in places(entries, DETECTION)[4:] if entries[at][2][0] == 2)
     entries[seq] = (records.EVENT, 0, records.pack(records.EVENT, 1, 0))
     assert checked(entries[:seq]).disagreements == []
     assert checked(entries, seq).disagreements == [
@@ -64,11 +64,12 @@ def test_an_invented_detection(entries):
 
 
 def test_a_state_that_differs_with_no_other_sign(entries):
-    seq = places(entries, CHECKPOINT)[2] - 1
+    seq = places(entries, CHECKPOINT)[3] - 1
     entries[seq] = (READING, entries[seq][1], records.pack(READING, 1001, 0))
     assert [found.split(" at ")[0] for found in checked(entries).disagreements] == [
         "the state of grid",
         "the state of std-window",
+        "the state of sentinel",
     ]
 
 
@@ -80,7 +81,7 @@ def test_a_lost_record_leaves_the_span_to_the_next_checkpoint_unchecked(entries)
 
 
 def test_a_detector_version_that_the_host_lacks_is_unchecked(entries):
-    for seq in places(entries, CHECKPOINT)[::2]:
+    for seq in places(entries, CHECKPOINT)[::3]:
         entries[seq] = (CHECKPOINT, 0, b"\x02\x63" + entries[seq][2][2:])
     result = checked(entries)
     assert (result.unchecked_readings, result.disagreements) == (864, [])

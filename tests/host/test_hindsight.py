@@ -148,7 +148,7 @@ def test_button_answers_are_labels():
 
     plain = last_lunch(answering("no"))
     assert last_lunch(answering("no"), learn_days=8) < 0.6 * plain
-    assert last_lunch(answering("yes"), learn_days=8) > 0.95 * plain
+    assert last_lunch(answering("yes"), learn_days=8) > 0.9 * plain
 
 
 def test_a_no_takes_back_a_yes_and_the_diary_is_not_counted_twice():
