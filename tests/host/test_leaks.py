@@ -121,5 +121,6 @@ def test_the_shipped_models_know_their_cohorts_and_no_other(reference):
     for name in detectors.METHODS:
         if learner := detectors.method_named(name).learner:
             model = models.open_model(learner.shipped, name)
-            assert all(model.has_seen(one.trace) for one in real(reference, "hupa_ucm"))
+            seen = {model.has_seen(one.trace) for one in real(reference, "hupa_ucm")}
+            assert seen == {name != "quantile"}  # which learned from virtual patients
             assert not any(model.has_seen(one.trace) for one in real(reference, "cgmacros"))
