@@ -56,7 +56,7 @@ async def _look(parts: "Parts", times: list[int]) -> int:
     # Imported late, since most wakes from deep sleep need none of these.
     from bridge.gaps import Gaps
     from bridge.http import FetchError
-    from bridge.sources.nightscout import Client, mend
+    from bridge.sgv import Client, mend
     from bridge.wifi import Wifi
 
     clock = parts.clock

@@ -16,10 +16,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge import reasons
+from bridge import reasons, sgv
 from bridge.http import Answer, FetchError, Url
+from bridge.sgv import Client, Entries
 from bridge.sources import nightscout
-from bridge.sources.nightscout import Client, Entries
 from prandial.bundled import firmware_folder
 from prandial_core import records
 from support import interpreters
@@ -105,7 +105,7 @@ def test_juggluco_has_nothing_to_say():
     ],
 )
 def test_status_codes_and_the_ends_of_the_range(tenths, stored):
-    assert nightscout.glucose(tenths) == stored
+    assert sgv.glucose(tenths) == stored
 
 
 @given(st.binary(min_size=1, max_size=200), st.integers(1, 50), st.integers(1, 50))
@@ -150,7 +150,7 @@ def test_each_refusal_has_its_reason(raw, reason):
     st.binary() | st.text('[]{}":,\\ 019.eE+-_x\r\n;').map(str.encode),
 )
 def test_arbitrary_bytes_raise_nothing_else_and_fit_a_batch(start, data):
-    batch = nightscout.Batch(-NOW, -1000, 1000)
+    batch = sgv.Batch(-NOW, -1000, 1000)
     with suppress(FetchError):
         Answer(Entries(batch.take).feed).feed(start + data)
     assert all(-1000 < time <= 1000 for time in batch.times)
@@ -214,7 +214,7 @@ _PRELUDE = r"""
 import gc
 sys.modules["asyncio"] = sys  # the 32-bit build has none, and the parsers use none
 from bridge.http import Answer
-from bridge.sources.nightscout import Batch, Entries
+from bridge.sgv import Batch, Entries
 
 def begin():
     batch = Batch(-1700000000, -10**7, 0)

@@ -14,7 +14,7 @@ import pytest
 from bridge import reasons
 from bridge.gaps import Gaps
 from bridge.journal import Journal
-from bridge.sources.nightscout import Client, mend
+from bridge.sgv import Client, mend
 from prandial.virtual.peers.cgms import CgmsSensor
 from prandial.virtual.peers.dexcom import DexcomTransmitter
 from prandial.virtual.peers.nightscout import NightscoutServer

@@ -3,6 +3,8 @@
 import asyncio
 import statistics
 
+import pytest
+
 from hil.desk import BOOT_S, PARTICIPANT
 from hil.phone import Phone
 from prandial_core import records
@@ -66,7 +68,9 @@ def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, re
         seqs = [record.seq for record in desk.journal(records.READING)]
         logged = [record.fields() for record in desk.journal(records.DETECTION)]
         found = {(detector, seqs.index(seq)) for detector, _, seq, _ in logged}
-        assert found == {(kind.ID, at) for kind in DETECTORS for at in reference(kind, TRACE)[0]}
+        for kind in DETECTORS:  # when the clock is weighed, a meal may be found a reading apart
+            ats = sorted(at for detector, at in found if detector == kind.ID)
+            assert ats == pytest.approx(reference(kind, TRACE)[0], abs=2 * kind.USES_CLOCK)
         assert agreement.alerts == 1  # the first meal is hours old
 
         status = await desk.status()

@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,9 @@ from support.toy_body import toy_participant
 assert len(detect(toy_participant(1), "patterns"))
 assert not {"sklearn", "stumpy"} & set(sys.modules)
 """
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).returncode == 0
+    )
 
 
 @pytest.mark.parametrize("steps", [[60], [900], [240, 300, 420, 600]])

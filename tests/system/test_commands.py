@@ -59,11 +59,14 @@ def test_timing_names_whoever_has_no_boluses(cli, cohort):
     assert "no boluses" in cli("timing", cohort / "[red]b", code=1).err
 
 
-@pytest.mark.parametrize(("method", "command"), [("dtw", "detect"), ("timing", "timing")])
+@pytest.mark.parametrize(
+    ("method", "command"), [("dtw", "detect --method dtw"), ("timing", "timing")]
+)
 def test_a_trained_model_is_used(cli, cohort, method, command):
     cli("train", method, cohort / "007", "--out", "model.json")
     assert json.loads(Path("model.json").read_text())
-    assert cli(command, cohort, "--model", "model.json").out != cli(command, cohort).out
+    words = (*command.split(), cohort)
+    assert cli(*words, "--model", "model.json").out != cli(*words).out
 
 
 @pytest.mark.parametrize(
@@ -104,7 +107,7 @@ def test_a_trained_model_is_used(cli, cohort, method, command):
         ("configure --low 20.5", "from 50 to 120"),
         ("configure --high lots", "takes a number"),
         ("configure --quiet-hours night", "such as 22:00-07:00"),
-        ("configure --detector dtw", "grid, std-window, any"),
+        ("configure --detector dtw", "std-window, sentinel, any"),
     ],
 )
 def test_a_refusal_is_one_message_and_leaves_nothing_behind(cli, cohort, command, cause):

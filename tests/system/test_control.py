@@ -31,7 +31,10 @@ async def test_settings_take_effect_and_are_journalled_and_the_rest_stay(bench, 
     status = await control.configure(adapter, {"blinded": None})
     await bench.feed(calm(20) + MEAL)
     await bench.finish()
-    assert bench.study.recording("p").alerts["outcome"].tolist() == ["blinded", "alerted"]
+    assert bench.study.recording("p").alerts.query("detector == 'grid'")["outcome"].tolist() == [
+        "blinded",
+        "alerted",
+    ]
     assert (status.settings["low_mgdl"], status.settings["timezone"]) == (80, "Australia/Lord_Howe")
     logged = [json.loads(record.payload()) for record in bench.journal(records.SETTINGS)]
     usual = {"source": "cgms", "low_mgdl": 80}

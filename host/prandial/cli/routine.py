@@ -68,7 +68,7 @@ def routine(
         raise InputError("give --method or --detections, not both")
     refuse_overwriting([detections], [out])
     if method:
-        detectors.checked_settings(method, settings, taught=bool(learn_days or model))
+        detectors.checked_settings(method, settings, learn_days, model)
     elif settings or learn_days or model:
         raise InputError("--settings, --learn-days and --model need a --method")
     given = one_method(detections, options) if detections else None
