@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ _SHOWN = (records.ALERTED, records.FALLING, records.CALIBRATION, records.REBOUND
 def outcomes(trace: Trace, found: Seconds, with_clock: bool = True) -> NDArray[np.int64]:
     """What the glucose makes of each detection."""
     minutes = (trace.clock.local(found) % DAY_S // 60).tolist()
-    spans = np.searchsorted(trace.seconds, np.c_[found - hold_back.HISTORY_S, found]).tolist()
+    spans: Any = np.searchsorted(trace.seconds, np.c_[found - hold_back.HISTORY_S, found]).tolist()
     reasons = []
     for (first, at), minute in zip(spans, minutes, strict=True):
         *times, time = trace.seconds[first : at + 1].tolist()

@@ -46,7 +46,8 @@ def main() -> None:
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of pages to rewrite")
     given = parser.parse_args()
     warnings.simplefilter("ignore", PrandialWarning)
-    cohorts, tables = read_cohorts(given.data), {}
+    cohorts = read_cohorts(given.data)
+    tables: dict[str, str] = {}
     models = partial(model_for, folds=folds_of(cohorts), folder=given.folds)
     if given.only != "sentinel":
         tables |= hindsight_tables(cohorts, models, given.docs)

@@ -15,12 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prandial.clock import DAY_S, Seconds, seconds
+from prandial.errors import warn
 from prandial.recording import Recording
 from prandial.trace import Floats
 
 OFFLINE_WINDOW_MIN = (-60, 60)  # for `time`, from the meal
 LIVE_WINDOW_MIN = (0, 120)  # for `detected_at`
 MEAL_G = 20.0
+MODEL_LABELLED = "model-labelled"  # in the label of an entry that `audit` added or moved
 
 _OCCASION_S = 30 * 60
 BEFORE_S, AFTER_S = 30 * 60, 120 * 60
@@ -40,6 +42,14 @@ class Truth:
     meals: Seconds
     neutral: Seconds
     days: float
+
+
+def warn_if_model_labelled(recording: Recording) -> None:
+    if count := recording.meals["label"].str.contains(MODEL_LABELLED, regex=False).sum():
+        warn(
+            f"{recording.participant}: {count} diary entries are {MODEL_LABELLED}, and are no "
+            "independent truth. Score and train on the original diary"
+        )
 
 
 def truth_of(recording: Recording) -> Truth:

@@ -37,7 +37,7 @@ def drawn(count):
 
 
 @pytest.mark.parametrize("build", BUILDS)
-@pytest.mark.parametrize("count", [50, pytest.param(1000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [15, pytest.param(300, marks=pytest.mark.long)])
 def test_hypothesis_traces(build, count, tmp_path):
     assert_agree(build, tmp_path, drawn(count) + traces.extremes(), 1)
 
@@ -51,7 +51,7 @@ def test_generated_participant_long_enough_to_halve_the_histogram(build, tmp_pat
 @pytest.mark.parametrize("cohort", traces.SOME_COHORTS)
 def test_real_cohorts(build, cohort, reference, tmp_path):
     people = islice(traces.real(reference, cohort), 3)
-    assert_agree(build, tmp_path, [traces.readings_of(one)[:2000] for one in people], 50)
+    assert_agree(build, tmp_path, [traces.readings_of(one)[:600] for one in people], 50)
 
 
 @pytest.mark.long

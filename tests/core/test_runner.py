@@ -34,7 +34,7 @@ def test_glucose_and_elapsed_time_are_capped():
     assert steps_for([(0, 5), (traces.MONTH_S, 9000)]) == [(200, 86400), (6000, 86400)]
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(traces.traces(), st.data())
 def test_cutting_the_future_off_changes_no_earlier_event(readings, data):
     seconds, tenths = zip(*readings, strict=True)

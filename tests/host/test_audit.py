@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prandial import PrandialError, PrandialWarning, Recording, audit, read
+from prandial import PrandialError, PrandialWarning, Recording, audit, evaluate, read
 from prandial.clock import seconds
 from support.toy_body import toy_participant
 
@@ -57,7 +57,11 @@ def test_each_fault_gets_its_verdict_and_is_corrected():
     assert abs(unlogged - deleted) <= minutes(30)
     assert rows["confidence"].dropna().between(0, 1).all()
 
-    mended = found.corrected().meals
+    with pytest.warns(PrandialWarning, match="1 entries moved, 1 dropped and 1 added"):
+        corrected = found.corrected()
+    with pytest.warns(PrandialWarning, match="2 diary entries are model-labelled"):
+        evaluate(corrected, "grid")
+    mended = corrected.meals
     assert (
         np.abs(seconds(mended["time"])[:, None] - seconds(pd.Series([deleted, moved]))).min(0).max()
         <= 1800
@@ -80,6 +84,29 @@ def test_what_cannot_show_is_unchecked_and_an_occasion_shares_its_verdict():
         "unchecked",
         "unchecked",
     ]
+
+
+def test_a_snack_does_not_take_a_meals_rise():
+    meals, lunch = PERSON.meals.copy(), PERSON.meals["time"][MAIN[4]]
+    found = audit(PERSON).entries.set_index("logged_time")["offset_minutes"][lunch]
+    meals.loc[MAIN[4], "time"] = early = lunch + minutes(found - 20)
+    snack = pd.DataFrame({"time": [early + minutes(35)], "carbs_g": 10.0})
+    verdicts = audit(with_diary(pd.concat([meals, snack]))).entries.set_index("logged_time")[
+        "verdict"
+    ]
+    assert verdicts[[early, *snack["time"]]].tolist() == ["confirmed", "unchecked"]
+
+
+@QUIET
+def test_a_correction_keeps_a_bolused_entry_and_moves_a_whole_shifted_diary():
+    person, *_, invented = spoiled()
+    bolus = pd.concat([person.bolus, pd.DataFrame({"time": [invented], "units": 4.0})])
+    assert "=made up" in set(audit(replace(person, bolus=bolus)).corrected().meals["label"])
+    sip = pd.DataFrame({"time": [invented], "carbs_g": 3.0, "label": "sip"})
+    meals = pd.concat([PERSON.meals, sip])
+    mended = audit(with_diary(meals.assign(time=meals["time"] + minutes(300)))).corrected().meals
+    (time,) = mended[mended["label"] == "sip (time model-labelled)"]["time"]
+    assert abs(time - invented) <= minutes(15)
 
 
 @pytest.mark.parametrize("late", [-60, 75, 300])
@@ -126,7 +153,7 @@ def test_any_clock_and_any_length(zone, readings):
     found = audit(Recording("p", moved(person.glucose[:readings]), moved(person.meals)))
     assert found.entries["logged_time"].notna().sum() == len(person.meals)
     counts = found.diary.iloc[0]
-    assert len(found.corrected().meals) == len(found.entries) - counts["unsupported"]
+    assert 0 <= len(found.entries) - len(found.corrected().meals) <= counts["unsupported"]
     assert (counts["confirmed"] > 10) == (readings == 2000)
 
 

@@ -57,11 +57,11 @@ def test_level_or_falling_glucose_holds_no_meal_at_any_hour(method, spacing):
 
 
 @pytest.mark.parametrize("method", ["hindsight", "sentinel"])
-def test_a_habit_does_not_stand_in_for_a_skipped_days_glucose(method):
+def test_a_habit_does_not_stand_in_for_the_glucose_of_a_fast(method):
     mgdl = PERSON.trace.mgdl.copy()
-    mgdl[-400:] = mgdl[-400]
+    mgdl[-900:] = np.rint(mgdl[-900] + np.random.default_rng(0).normal(0, 2, 900))
     found = detect(replace(PERSON, glucose=PERSON.glucose.assign(glucose_mgdl=mgdl)), method)
-    assert seconds(found["time"]).max() <= PERSON.trace.seconds[-400]
+    assert seconds(found["time"]).max() <= PERSON.trace.seconds[-900]
 
 
 @pytest.mark.parametrize(("method", "settings"), LIVE)
@@ -166,6 +166,7 @@ def test_a_no_takes_back_a_yes_and_the_diary_is_not_counted_twice():
     [
         ("grid", {"use_insulin": True}, "takes no insulin"),
         ("hindsight", {"use_insulin": True, "settings": "no-clock"}, "takes no insulin"),
+        ("hindsight", {"learn_days": 2, "settings": "no-clock"}, "cannot go with"),
         ("sentinel", {"learn_days": 2}, "without labels"),
         ("sentinel", {"model": SHIPPED}, "its kind is 'hindsight'"),
     ],

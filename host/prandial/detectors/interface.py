@@ -11,6 +11,7 @@ import pandas as pd
 from prandial.clock import DAY_S, Seconds, seconds
 from prandial.errors import InputError
 from prandial.evidence import Evidence
+from prandial.occasions import warn_if_model_labelled
 from prandial.recording import Recording
 from prandial.trace import Floats, Trace
 from prandial_core.records import ANSWERS
@@ -112,6 +113,7 @@ def insulin_of(recording: Recording) -> Insulin:
 
 def lesson_from(recording: Recording, days: float | None = None) -> Lesson:
     """The glucose and diary of a recording's first days, or of all of it."""
+    warn_if_model_labelled(recording)
     trace, meals = recording.trace, seconds(recording.meals["time"])
     end = np.inf if days is None or not len(trace) else trace.seconds[0] + days * DAY_S
     carbs = recording.meals["carbs_g"].to_numpy(np.float64)

@@ -40,5 +40,7 @@ def cvga_svg(by_patient: pd.DataFrame) -> str:
     figure.legend(loc="outside lower center", frameon=False)
     text = io.StringIO()
     with rc_context({"svg.hashsalt": "cvga", "svg.fonttype": "none"}):
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(
+            text, format="svg", bbox_inches="tight", metadata={"Date": None, "Creator": None}
+        )
     return text.getvalue()

@@ -22,11 +22,11 @@ from prandial.detectors.hindsight.method import belief_of
 from prandial.detectors.hindsight.network import USUAL
 from prandial.detectors.interface import Request
 from prandial.errors import UnfitDataError, warn
-from prandial.occasions import diary_of
+from prandial.occasions import MODEL_LABELLED, diary_of
 from prandial.recording import Recording
 from prandial.trace import Floats
 
-_ADDED_LABEL = "unlogged: model-labelled"
+_GROUNDS_S = 2400
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,36 @@ class Audit:
     diary: pd.DataFrame  # one row: the counts, and whether it runs early or late
     spans: pd.DataFrame
     _recording: Recording = field(repr=False)
+    _grounds: Seconds = field(repr=False)  # the times of boluses and of detected meals
 
     def corrected(self) -> Recording:
-        """With mistimed entries moved, unsupported ones dropped and unlogged meals added."""
-        kept = self.entries[self.entries["verdict"] != UNSUPPORTED]
-        times = kept["time"].astype(object).where(kept["time"].notna(), kept["logged_time"])
-        labels = kept["label"].where(kept["verdict"] != UNLOGGED, _ADDED_LABEL)
-        return replace(self._recording, meals=kept[["carbs_g"]].assign(time=times, label=labels))
+        """With mistimed entries moved, unsupported ones dropped and unlogged meals added.
+
+        An unsupported entry stays if it has a bolus, or may share its neighbour's rise.
+        """
+        recording, rows = self._recording, self.entries
+        is_added, is_moved = (rows["verdict"] == one for one in (UNLOGGED, MISTIMED))
+        times = seconds(
+            rows["time"].astype(object).where(rows["time"].notna(), rows["logged_time"])
+        )
+        if (
+            self.diary["finding"][0] == SHIFTED
+        ):  # those that the glucose cannot time go with the rest
+            times = times - rows["time"].isna().to_numpy() * round(
+                60 * self.diary["late_minutes"][0]
+            )
+            is_moved |= rows["time"].isna()
+        is_kept = (rows["verdict"] != UNSUPPORTED) | is_near(times, self._grounds, _GROUNDS_S)
+        labels = rows["label"].mask(is_moved, rows["label"] + f" (time {MODEL_LABELLED})")
+        meals = rows[["carbs_g"]].assign(
+            time=recording.clock.times(times),
+            label=labels.mask(is_added, f"unlogged: {MODEL_LABELLED}"),
+        )
+        warn(
+            f"{recording.participant}: the corrected diary has {(is_moved & is_kept).sum()} entries "
+            f"moved, {(~is_kept).sum()} dropped and {is_added.sum()} added, by a model"
+        )
+        return replace(recording, meals=meals[is_kept])
 
     def agreeing(self) -> Recording:
         """Only the spans."""
@@ -89,7 +112,9 @@ def audit(recording: Recording, *, model: str | Path | None = None) -> Audit:
     }
     order = np.argsort(np.where(np.isnan(logged), times, logged), kind="stable")
     entries = entries.iloc[order].reset_index(drop=True)
-    return Audit(entries, pd.DataFrame([summary]), agreeing, recording)
+    found = belief.times[belief.chances >= belief.threshold]
+    grounds = np.sort(np.r_[found, seconds(recording.bolus["time"])])
+    return Audit(entries, pd.DataFrame([summary]), agreeing, recording, grounds)
 
 
 def _tell(who: str, shift: Shift) -> None:
@@ -97,7 +122,7 @@ def _tell(who: str, shift: Shift) -> None:
     if shift.finding == SHIFTED:
         warn(f"{who}: the whole diary is {amount}. Check its clock, and the sensor's")
     elif shift.finding:
-        warn(f"{who}: as a habit, meals are logged {amount}")
+        warn(f"{who}: as a habit, meals are logged {amount} at the median")
 
 
 def _times(clock: Clock, steady: Floats) -> pd.Series:

@@ -33,6 +33,7 @@ class Rules:
     usual_error_min: float = 10
     far_weight: float = 0.25
     power: float = 3
+    small_weight: float = 0.2  # so that a snack does not take a meal's rise
     alone_weight: float = 0.005  # of the entry's having no meal behind it
 
     def closeness(self, minutes: Floats) -> Floats:
@@ -92,11 +93,12 @@ def _pairs(
     occasions = np.repeat(np.arange(count), sizes)
     candidates = np.arange(sizes.sum()) + (firsts - sizes.cumsum() + sizes)[occasions]
     closeness = rules.closeness((times[candidates] - expected[occasions]) / 60)
+    closeness *= np.where(can_show, 1, rules.small_weight)[occasions]
     weights = np.maximum(belief.chances[candidates] ** rules.power * closeness, 1e-12)
 
     # Each occasion also has a column of its own, for staying alone.
     rows, columns = np.r_[occasions, :count], np.r_[candidates, len(times) : len(times) + count]
-    weights = np.r_[weights, np.full(count, rules.alone_weight)]
+    weights = np.r_[weights, rules.alone_weight * np.where(can_show, 1, rules.small_weight)]
     costs = csr_array((10 - np.log(weights), (rows, columns)), shape=(count, len(times) + count))
     chosen = min_weight_full_bipartite_matching(costs)[1]
     is_own = columns == chosen[rows]

@@ -18,7 +18,7 @@ from prandial.clock import DAY_S, Clock, Seconds
 from prandial.cohort import Member, for_each
 from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError, warn
 from prandial.formats.detections import Detections
-from prandial.occasions import Diary, diary_of
+from prandial.occasions import Diary, diary_of, warn_if_model_labelled
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
 
@@ -108,6 +108,7 @@ def _sit(
         raise UnfitDataError(
             f"{who}: no diary entry has glucose around it. Check that the two share their days"
         )
+    warn_if_model_labelled(recording)
     days = plan.learn_days
     if plan.learn_share is not None:
         days = plan.learn_share * float(readings[-1] - readings[0]) / DAY_S

@@ -19,7 +19,7 @@ def diary_loss(layers: Any, inputs: Any, kept: Any, entries: Any, watched: Any) 
     meals = jax.nn.sigmoid(forward(layers, inputs, kept, jnp)) * watched
     logged = meals @ _blur(5.0 * (steps[:, None] - steps))
     is_inside = (steps >= _EDGE_STEPS[0]) & (steps < len(steps) - _EDGE_STEPS[1])
-    return (
+    return jnp.asarray(
         100 * ((logged * watched - entries * jnp.log(logged + _BASELESS_RATE)) * is_inside).mean()
     )
 

@@ -44,7 +44,9 @@ def belief_of(request: Request) -> Belief:
         mode = USUAL
     signals, calibration = signals_of(request.trace, request.insulin), model.calibrations[mode]
     rate = meal_rate(model.networks, signals, mode)
-    if request.lesson and mode != NO_CLOCK:
+    if request.lesson and mode == NO_CLOCK:
+        raise InputError("--learn-days learns a person's hours, so it cannot go with no-clock")
+    if request.lesson:
         from prandial.detectors.examples import example_of
         from prandial.detectors.hindsight.personal import adapted
 

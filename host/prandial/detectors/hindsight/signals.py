@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from prandial.clock import DAY_S, Seconds
 from prandial.detectors.interface import Insulin
@@ -18,7 +18,8 @@ CHANGE, OWN_CHANGE, OWN_LEVEL, LEVEL, PRESENT, BOLUS = range(6)
 SWING, SPREAD, HAS_INSULIN, USUAL_RISE, USUAL_BEND = range(6, 11)
 
 _LONGEST_GAP = 72
-_LEAST_RISE_MGDL, _RISE_STEPS = 3, 19
+_SLIGHT_MGDL, _CLEAR_MGDL = 3, 12
+_RISE_STEPS, _LINE_STEPS = 19, 49
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Signals:
     def steps_of(self, times: Seconds) -> NDArray[np.intp]:
         """The nearest step to each of the times that has one."""
         steps = np.searchsorted(self.seconds[:-1], times - PERIOD_S // 2)
-        return steps[np.abs(self.seconds[steps] - times) <= PERIOD_S]
+        return np.asarray(steps[np.abs(self.seconds[steps] - times) <= PERIOD_S])
 
     def has_glucose(self, times: Seconds) -> NDArray[np.bool_]:
         return self._steps_between(times - PERIOD_S, times + PERIOD_S) > 0
@@ -49,7 +50,7 @@ class Signals:
 
 def signals_of(trace: Trace, insulin: Insulin | None = None) -> Signals:
     """Of a trace with at least one reading."""
-    seconds, mgdl, present, rises = _laid_out(trace)
+    seconds, mgdl, present, can_be_meal = _laid_out(trace)
     slots = trace.clock.local(seconds) % DAY_S // PERIOD_S
     change = np.diff(mgdl, prepend=mgdl[0]) * present * np.roll(present, 1)
     smooth = gaussian_filter1d(change, 1.5)
@@ -63,7 +64,7 @@ def signals_of(trace: Trace, insulin: Insulin | None = None) -> Signals:
     values[:, SWING], values[:, SPREAD] = np.log(swing / 3), np.log(spread / 40)
     values[:, USUAL_RISE] = _usual(np.hypot(smooth.clip(0) / swing, 0.3), present, slots, 3)
     values[:, USUAL_BEND] = _usual(np.exp(np.tanh(4 * bend)), present, slots, 2)
-    signals = Signals(seconds, mgdl, slots, values, rises >= _LEAST_RISE_MGDL)
+    signals = Signals(seconds, mgdl, slots, values, can_be_meal)
     if insulin and (given := insulin.bolus_units > 0).any():
         times, units = insulin.bolus_seconds[given], insulin.bolus_units[given]
         before = np.searchsorted(times, seconds + PERIOD_S // 2)
@@ -76,20 +77,28 @@ def signals_of(trace: Trace, insulin: Insulin | None = None) -> Signals:
     return signals
 
 
-def _laid_out(trace: Trace) -> tuple[Seconds, Floats, NDArray[np.bool_], Floats]:
-    """Also the largest rise that ends in the 90 minutes after each step, never across a gap."""
+def _laid_out(trace: Trace) -> tuple[Seconds, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
     stretches, parts = trace.regular(), []
     for place, stretch in enumerate(stretches):
         mgdl, end = stretch.mgdl.clip(MIN_TENTHS / 10, MAX_TENTHS / 10), stretch.seconds[-1]
-        smooth = gaussian_filter1d(mgdl, 1, mode="nearest")
-        risen = smooth - minimum_filter1d(smooth, _RISE_STEPS, mode="nearest", origin=9)
-        rises = maximum_filter1d(risen, _RISE_STEPS, mode="nearest", origin=-9)
-        parts.append((stretch.seconds, mgdl, np.ones(len(mgdl), bool), rises))
+        parts.append((stretch.seconds, mgdl, np.ones(len(mgdl), bool), _can_be_meal(mgdl)))
         if place + 1 < len(stretches):
             gap = np.arange(end, stretches[place + 1].seconds[0], PERIOD_S)[1:_LONGEST_GAP]
-            parts.append((gap, np.full(len(gap), mgdl[-1]), gap < end, np.zeros(len(gap))))
-    seconds, mgdl, present, rises = map(np.concatenate, zip(*parts, strict=True))
-    return seconds, mgdl, present, rises
+            parts.append((gap, np.full(len(gap), mgdl[-1]), gap < end, gap < end))
+    seconds, mgdl, present, can_be_meal = map(np.concatenate, zip(*parts, strict=True))
+    return seconds, mgdl, present, can_be_meal
+
+
+def _can_be_meal(mgdl: Floats) -> NDArray[np.bool_]:
+    """A clear rise follows; or a slight one, where glucose is on no straight line for noise to
+    have made it. The second keeps the meals that a bolus nearly hides."""
+    smooth = gaussian_filter1d(mgdl, 1, mode="nearest")
+    risen = smooth - minimum_filter1d(smooth, _RISE_STEPS, mode="nearest", origin=9)
+    rises = maximum_filter1d(risen, _RISE_STEPS, mode="nearest", origin=-9)
+    carried_on = np.pad(smooth, _LINE_STEPS, "reflect", reflect_type="odd")
+    off_line = smooth - uniform_filter1d(carried_on, _LINE_STEPS)[_LINE_STEPS:-_LINE_STEPS]
+    bends = maximum_filter1d(off_line, _LINE_STEPS) - minimum_filter1d(off_line, _LINE_STEPS)
+    return np.asarray((rises >= _SLIGHT_MGDL) & (np.maximum(rises, bends) >= _CLEAR_MGDL))
 
 
 def _usual(

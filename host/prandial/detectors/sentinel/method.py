@@ -43,8 +43,8 @@ def train(recordings: Iterable[Recording]) -> str:
 
 
 _SETTINGS = {
-    "usual": "about 1.3 false alerts a day",
-    "quiet": "about 0.5 false alerts a day",
+    "usual": "for finding most meals",
+    "quiet": "for few false alerts",
     _NO_CLOCK: "the usual one, as on a bridge that does not know the time",
 }
 METHOD = Method(find, _SETTINGS, Learner(train, SHIPPED, takes_lesson=False), live=tuple(_SETTINGS))

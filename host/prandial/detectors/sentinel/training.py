@@ -77,7 +77,7 @@ class _Pool:
                 _minutes_since(seconds, times) for times in (one.truth.meals, one.truth.neutral)
             )
             weights = one.weight * np.where(inputs[:, wearer.SPARSE], 3, 1)
-            columns = (start + steps, minutes, inputs, weights, *since)
+            columns: Any = (start + steps, minutes, inputs, weights, *since)
             is_watched = one.is_watched(seconds)
             parts.append([column[is_watched] for column in columns])
             start += steps.max(initial=0) + OLDEST
@@ -104,7 +104,7 @@ class _Pool:
     def _varied(self, rows: Integers) -> Singles:
         """As if from someone a little different, who may have no clock."""
         inputs, count = self._inputs[rows].astype(np.float32), rows.shape[-1]
-        minutes: Any = self._minutes[rows] + self.rng.normal(0, _CLOCK_JITTER_MIN, count).astype(
+        minutes: Any = self._minutes[rows] + self.rng.normal(0, _CLOCK_JITTER_MIN, (count,)).astype(
             int
         )
         for which in range(wearer.INPUTS - wearer.WAVES):
@@ -119,4 +119,4 @@ class _Pool:
 
 def _minutes_since(times: Seconds, events: Seconds) -> Singles:
     last = np.r_[-np.inf, events][np.searchsorted(events, times, "right")]
-    return np.minimum((times - last) / 60, 1440).astype(np.float32)
+    return np.asarray(np.minimum((times - last) / 60, 1440), np.float32)
