@@ -81,6 +81,7 @@ def test_a_journal_from_a_newer_firmware_is_left_untouched(journal):
     assert Path("journal/000000.log").stat().st_size == 42
 
 
+@pytest.mark.long
 @scenario
 async def test_a_full_journal_loses_nothing_that_the_sensor_still_has(bench):
     await bench.start(board={"journal_bytes": 2 * SEGMENT})

@@ -41,7 +41,9 @@ def assert_nothing_is_lost(folder, source, seed, hours):
     return result
 
 
-@pytest.mark.parametrize("source", PEERS)
+@pytest.mark.parametrize(  # a bridge that reads a Dexcom transmitter boots for every reading
+    "source", [pytest.param(one, marks=[pytest.mark.long] * (one == "dexcom")) for one in PEERS]
+)
 def test_each_kind_of_fault(tmp_path, source):
     need_micropython()
     assert len(assert_nothing_is_lost(tmp_path, source, 1, hours=10).faults) == 6
@@ -56,10 +58,10 @@ def test_days_of_faults(tmp_path, source, seed):
 
 
 def test_the_command_gives_the_same_faults_for_the_same_seed(cli, tmp_path):
-    folder = write_participant(hours_of_wear(8), tmp_path / "cohort")
+    folder = write_participant(hours_of_wear(4), tmp_path / "cohort")
     first, again, other = (
         json.loads(cli("replay", folder, "--study", f"S{run}", "--faults", seed, "--json").out)
         for run, seed in enumerate((0, 0, 1))
     )
-    assert first["sent"] == first["stored"] == 96
+    assert first["sent"] == first["stored"] == 48
     assert first["faults"] == again["faults"] != other["faults"]

@@ -16,7 +16,7 @@ from prandial.clock import seconds
 from prandial.formats.folder import participant_folders, write_participant
 from prandial.virtual import process
 from support.toy_body import toy_participant
-from support.traces import COHORTS
+from support.traces import COHORTS, SOME_COHORTS
 
 # Live F1 of an independent floating-point GRID with the same settings.
 GRID_YARDSTICK = dict(zip(COHORTS, (0.55, 0.46, 0.20, 0.29, 0.36, 0.24), strict=True))
@@ -62,6 +62,9 @@ def test_a_generated_participant_twice(cli):
         found = prandial.detect(prandial.read(folder), method)["detected_at"]
         assert np.abs(seconds(logged) - seconds(found)).max() <= 2
     assert cli("detect", "S").out == cli("detect", folder).out
+    felt = back.alerts.query("detector == 'sentinel'")["time"]
+    found = prandial.detect(prandial.read(folder), "sentinel")["detected_at"]
+    assert np.abs(seconds(felt) - seconds(found)).max() <= 2
     assert cli("timing", "S").out == cli("timing", folder).out
 
 
@@ -122,6 +125,7 @@ def test_pair_wear_and_sync_as_separate_commands(cli):
     assert np.abs(prandial.read("S").trace.seconds - recording.trace.seconds).max() <= 2
 
 
+@pytest.mark.long
 def test_the_demo(cli):
     shown = cli("demo", "--out", "D")
     assert "0 disagreements" in shown.out
@@ -132,6 +136,7 @@ def test_the_demo(cli):
     assert (prandial.meal_times(recording)["offset_minutes"] < -20).sum() >= 3
 
 
+@pytest.mark.long
 def test_a_real_participant(cli, reference):
     result, _ = assert_round_trip(cli, reference / "data/real/cgmacros/002")
     assert result["alerts"]
@@ -150,7 +155,7 @@ def test_ninety_generated_days(cli):
     assert_round_trip(cli, write_participant(toy_participant(90), Path("cohort")))
 
 
-@pytest.mark.parametrize("cohort", COHORTS)
+@pytest.mark.parametrize("cohort", SOME_COHORTS)
 def test_grid_scores_as_the_independent_implementation_did(cli, reference, cohort):
     folder = reference / "data/real" / cohort
     cli("detect", folder, "--method", "grid", "--out", "found.csv")

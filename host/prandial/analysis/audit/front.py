@@ -17,7 +17,8 @@ from prandial.analysis.audit.verdicts import (
     VERDICTS,
     judged,
 )
-from prandial.clock import Clock
+from prandial.clock import Clock, Seconds, seconds
+from prandial.detectors.examples import is_near
 from prandial.detectors.hindsight.method import belief_of
 from prandial.detectors.hindsight.network import USUAL
 from prandial.detectors.interface import Request
@@ -61,8 +62,8 @@ class Audit:
             label=labels.mask(is_added, f"unlogged: {MODEL_LABELLED}"),
         )
         warn(
-            f"{recording.participant}: the corrected diary has {(is_moved & is_kept).sum()} entries "
-            f"moved, {(~is_kept).sum()} dropped and {is_added.sum()} added, by a model"
+            f"{recording.participant}: the corrected diary has {(is_moved & is_kept).sum()} "
+            f"entries moved, {(~is_kept).sum()} dropped and {is_added.sum()} added, by a model"
         )
         return replace(recording, meals=meals[is_kept])
 
