@@ -98,7 +98,7 @@ def _pairs(
 
     # Each occasion also has a column of its own, for staying alone.
     rows, columns = np.r_[occasions, :count], np.r_[candidates, len(times) : len(times) + count]
-    weights = np.r_[weights, rules.alone_weight * np.where(can_show, 1, rules.small_weight)]
+    weights = np.r_[weights, np.full(count, rules.alone_weight)]
     costs = csr_array((10 - np.log(weights), (rows, columns)), shape=(count, len(times) + count))
     chosen = min_weight_full_bipartite_matching(costs)[1]
     is_own = columns == chosen[rows]
