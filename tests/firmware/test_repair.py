@@ -15,12 +15,14 @@ from bridge import reasons
 from bridge.gaps import Gaps
 from bridge.journal import Journal
 from bridge.sgv import Client, mend
+from prandial.virtual import world
 from prandial.virtual.peers.cgms import CgmsSensor
 from prandial.virtual.peers.dexcom import DexcomTransmitter
 from prandial.virtual.peers.nightscout import NightscoutServer
 from prandial.virtual.peers.peer import Reading
 from prandial.virtual.peers.xdrip_android import XdripAndroid
 from prandial.virtual.peers.xdrip_ios import XdripIos
+from prandial.virtual.process import HEAP_BYTES
 from prandial_core import records
 from support.bench import calm, scenario
 from support.certificates import Authority
@@ -184,6 +186,17 @@ def test_a_repair_stops_if_records_are_deleted_under_it(desk):
     assert desk.mend(times[-1]) == times[1200:1201]
 
 
+def without_the_rigs_names():
+    """MicroPython takes 14.4 kB at once when it passes 1,260 names. A repair passes that by 20, and
+    only because 220 of them are the stand-ins', which a board does not have."""
+    return need_micropython(HEAP_BYTES + 14_400)
+
+
+@pytest.fixture(autouse=True)
+def _repair_heap(monkeypatch):
+    monkeypatch.setattr(world, "best_interpreter", without_the_rigs_names)
+
+
 @asynccontextmanager
 async def beside(bench, source, flavour="nightscout", certificate=None, **config):
     with closing(NightscoutServer(bench.world, flavour, certificate)) as server:
@@ -312,11 +325,11 @@ async def test_a_change_of_source_with_the_power_off_repeats_no_reading(bench):
 
 def with_room_for_tls():
     """A source, the repair and TLS together need more heap than a plain ESP32's."""
-    return need_micropython(260_000)
+    return need_micropython(275_000)
 
 
 @pytest.mark.parametrize(
-    "interpreter", [need_micropython, pytest.param(with_room_for_tls, marks=pytest.mark.long)]
+    "interpreter", [without_the_rigs_names, pytest.param(with_room_for_tls, marks=pytest.mark.long)]
 )
 @scenario
 async def test_a_bridge_that_sleeps_is_repaired_beyond_the_transmitter_s_memory(bench, interpreter):

@@ -21,13 +21,13 @@ def compile_firmware(architecture: str) -> dict[str, bytes]:
         for folder in PACKAGES.values():
             for source in sorted(folder.rglob("*.py")):
                 name = source.relative_to(folder.parent)
-                code = compiled(source, name.as_posix(), architecture, Path(scratch))
+                code = _compiled(source, name.as_posix(), architecture, Path(scratch))
                 files[name.with_suffix(".mpy").as_posix()] = code
     # MicroPython starts main.py only as source.
     return files | {MAIN: (firmware_folder() / MAIN).read_bytes()}
 
 
-def compiled(source: Path, name: str, architecture: str, scratch: Path) -> bytes:
+def _compiled(source: Path, name: str, architecture: str, scratch: Path) -> bytes:
     import mpy_cross
 
     target = scratch / "out.mpy"

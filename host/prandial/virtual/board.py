@@ -13,8 +13,8 @@ from prandial.bundled import firmware_folder
 from prandial.errors import BridgeError
 from prandial.virtual.air import Air
 from prandial.virtual.ble.stack import BleStack
-from prandial.virtual.compiled import GUEST, bytecode_folder
-from prandial.virtual.process import FLASH_BYTES, FirmwareProcess, Interpreter
+from prandial.virtual.compiled import bytecode_folder
+from prandial.virtual.process import FLASH_BYTES, GUEST, FirmwareProcess, Interpreter
 
 EPOCH = 946_684_800  # the RTC counts from 2000
 _POWER_ON, _HARD_RESET, _WATCHDOG, _DEEP_SLEEP = 1, 2, 3, 4

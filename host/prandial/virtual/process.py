@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from prandial.errors import BridgeError
-from prandial.virtual.compiled import GUEST, START, guest_folder
 
+GUEST = Path(__file__).parent / "guest"
 FLASH_BYTES = 2 * 1024 * 1024  # the file system that MicroPython leaves on a 4 MiB board
 # Twice what a plain ESP32 has left with Bluetooth on, as objects are twice the size here.
 HEAP_BYTES = 200_000
@@ -62,9 +62,8 @@ class FirmwareProcess:
         on_told: Callable[[str, list[Any]], None],
     ) -> None:
         self._on_console, self._on_told = on_console, on_told
-        guest = guest_folder() if interpreter.has_littlefs else GUEST
         self._process = subprocess.Popen(
-            [*interpreter.command, str(guest / START), str(flash)],
+            [*interpreter.command, str(GUEST / "power_on.py"), str(flash)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

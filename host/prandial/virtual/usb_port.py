@@ -10,8 +10,7 @@ from pathlib import Path
 
 from prandial.device.boards import Chip
 from prandial.errors import BridgeError
-from prandial.virtual.compiled import GUEST
-from prandial.virtual.process import Interpreter
+from prandial.virtual.process import GUEST, Interpreter
 from prandial.virtual.world import World
 
 _HARD_RESET = b"rst:0xc"
