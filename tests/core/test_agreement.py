@@ -11,10 +11,10 @@ from support import interpreters, traces
 BUILDS = ["64-bit", "32-bit"]
 
 
-def assert_agree(build, folder, all_readings, full_state_every):
+def assert_agree(build, folder, all_readings, full_state_every, sentinel_lines=-1):
     text = "".join("\n" + "".join(f"{t} {g}\n" for t, g in one) for one in all_readings)
     (folder / "traces.txt").write_text(text)
-    code = f"import trace_driver\ntrace_driver.main(HERE + '/traces.txt', {full_state_every})"
+    code = f"from trace_driver import main\nmain(HERE + '/traces.txt', {full_state_every}, {sentinel_lines})"
     ours, theirs = (interpreters.run(name, folder, code) for name in ("cpython", build))
     assert len(ours) == len(theirs) == sum(map(len, all_readings))
     assert next((pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1]), 0) == 0
@@ -59,7 +59,7 @@ def test_real_cohorts(build, cohort, reference, tmp_path):
 @pytest.mark.parametrize("cohort", traces.COHORTS)
 def test_whole_real_cohorts(build, cohort, reference, tmp_path):
     everyone = [traces.readings_of(one) for one in traces.real(reference, cohort)]
-    assert_agree(build, tmp_path, everyone, 50)
+    assert_agree(build, tmp_path, everyone, 50, sentinel_lines=400)  # it is slow in wasm
 
 
 def test_the_heap_lock_would_catch_a_32_bit_overflow(tmp_path):

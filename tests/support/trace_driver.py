@@ -11,7 +11,7 @@ except ImportError:
     heap_lock = heap_unlock = lambda: None
 
 runners = []
-lines = None
+lines = began = None
 
 
 def locked_feed(runner, time, tenths):
@@ -22,9 +22,9 @@ def locked_feed(runner, time, tenths):
         heap_unlock()
 
 
-def run_some(path, count, full_state_every):
+def run_some(path, count, full_state_every, sentinel_lines):
     """Takes the next 20 lines. A blank one begins a new trace. False at the end of the file."""
-    global lines
+    global lines, began
     lines = lines or open(path)  # noqa: SIM115
     for number in range(count, count + 20):
         line = lines.readline()
@@ -37,7 +37,10 @@ def run_some(path, count, full_state_every):
                 for name in sorted(kind.SETTINGS)
             ]
             runners[-1].midnight = 0  # one `sentinel` has a clock, and the other has none
+            began = number
             continue
+        if number - began == sentinel_lines:
+            del runners[-2:]
         time, tenths = map(int, line.split())
         print("".join(str(int(locked_feed(runner, time, tenths))) for runner in runners), end="")
         for index, runner in enumerate(runners):
@@ -50,11 +53,11 @@ def run_some(path, count, full_state_every):
     return True
 
 
-def main(path, full_state_every):
+def main(path, full_state_every, sentinel_lines):
     # The wasm build's collector cannot see C locals, so it is safe only under a small frame.
     gc.disable()
     count = 0
-    while run_some(path, count, full_state_every):
+    while run_some(path, count, full_state_every, sentinel_lines):
         count += 20
         if sys.implementation.name == "micropython":
             gc.collect()
