@@ -14,7 +14,8 @@ BUILDS = ["64-bit", "32-bit"]
 def assert_agree(build, folder, all_readings, full_state_every, sentinel_lines=-1):
     text = "".join("\n" + "".join(f"{t} {g}\n" for t, g in one) for one in all_readings)
     (folder / "traces.txt").write_text(text)
-    code = f"from trace_driver import main\nmain(HERE + '/traces.txt', {full_state_every}, {sentinel_lines})"
+    call = f"main(HERE + '/traces.txt', {full_state_every}, {sentinel_lines})"
+    code = f"import trace_driver\ntrace_driver.{call}"
     ours, theirs = (interpreters.run(name, folder, code) for name in ("cpython", build))
     assert len(ours) == len(theirs) == sum(map(len, all_readings))
     assert next((pair for pair in zip(ours, theirs, strict=True) if pair[0] != pair[1]), 0) == 0
