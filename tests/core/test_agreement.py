@@ -40,7 +40,7 @@ def drawn(count):
 @pytest.mark.parametrize("build", BUILDS)
 @pytest.mark.parametrize("count", [15, pytest.param(300, marks=pytest.mark.long)])
 def test_hypothesis_traces(build, count, tmp_path):
-    assert_agree(build, tmp_path, drawn(count) + traces.extremes(), 1)
+    assert_agree(build, tmp_path, drawn(count) + traces.extremes(), 10)
 
 
 @pytest.mark.parametrize("build", BUILDS)

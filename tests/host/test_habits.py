@@ -28,6 +28,7 @@ def miss_min(recording):
     return scored([recording], "personal")["error"].abs().mean()
 
 
+@QUIET
 @pytest.mark.parametrize("habit", ["Well ahead", "One in three after", "Any time"])
 def test_the_shares_follow_the_truth(habit):
     person = person_with_habit(*HABITS[habit], seed=7)
@@ -39,6 +40,7 @@ def test_the_shares_follow_the_truth(habit):
     assert len(person.bolus) - 3 <= found["meals"] <= len(person.bolus)  # less those in dropouts
 
 
+@QUIET
 def test_someone_who_boluses_with_food_gets_a_narrow_prior_and_a_small_error():
     person = person_with_habit(*HABITS["With the food"], seed=8)
     prior = explain_times(person, settings="personal").evidence["prior"]
@@ -46,6 +48,7 @@ def test_someone_who_boluses_with_food_gets_a_narrow_prior_and_a_small_error():
     assert miss_min(person) < 3
 
 
+@QUIET
 def test_boluses_with_no_food_are_told_from_the_others():
     found = scored([person_with_habit([(-3, 3)], 0.2, seed=9)], "personal")
     uneaten, chance = found["truth"].isna(), found["no_meal_probability"]
