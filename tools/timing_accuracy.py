@@ -216,7 +216,7 @@ def real_table(real: Path) -> str:
     )
     for name in ("azt1d", "hupa_ucm"):
         rows += cohort_rows(f"`{name}`", list(read_cohort(real / name)))
-    rows += cohort_rows("Demo", [demo.demo_participant(14, seed) for seed in range(5)])
+    rows += cohort_rows("Virtual", [demo.demo_participant(14, seed, adult=1) for seed in range(5)])
     return markdown(["Cohort", *COLUMNS], rows)
 
 
