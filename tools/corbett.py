@@ -18,7 +18,7 @@ from prandial.analysis.timing.training import (
     examples_of,
     grid_errors,
 )
-from prandial.cohort import run_all
+from prandial.workers import run_all
 from timing_accuracy import THESIS, kinds_of, scored, thesis_cell
 
 

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from pages import DOCS, fill, markdown
-from prandial.cohort import run_all
 from prandial.detectors.interface import insulin_of, lesson_from
 from prandial.detectors.quantile import training
 from prandial.detectors.quantile.method import are_first
@@ -29,6 +28,7 @@ from prandial.simulation.experiment import compared
 from prandial.simulation.front import ARMS, prepared, treated
 from prandial.simulation.records import recording_of
 from prandial.simulation.run import Run
+from prandial.workers import run_all
 
 MEALS = {
     "breakfast": 0,

@@ -1,6 +1,11 @@
 """Refusals and warnings. Each message names the cause and, where there is one, the remedy."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class PrandialError(Exception):
@@ -28,4 +33,18 @@ class PrandialWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PrandialWarning, stacklevel=3)
+    if (collector := _collector.get()) is None:
+        warnings.warn(message, PrandialWarning, stacklevel=3)
+    else:
+        collector.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """This thread's alone, which `warnings.catch_warnings` cannot do."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)

@@ -1,6 +1,5 @@
 """What an input holds, and what was left out of it and why."""
 
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from prandial.clock import seconds
-from prandial.errors import PrandialWarning
+from prandial.errors import collected_warnings
 from prandial.formats.options import Options
 from prandial.inputs import chosen_export, is_export, recordings_in
 from prandial.recording import Recording
@@ -16,8 +15,7 @@ from prandial.recording import Recording
 
 def inspect(path: Path, options: Options) -> dict[str, Any]:
     """The totals of everyone in it, then each person's if it has an ID for each."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PrandialWarning)
+    with collected_warnings() as notes:
         if is_export(path):
             export = chosen_export(path, options)
             kind, people, has_ids = export.format, export.recordings, export.has_ids
@@ -25,7 +23,6 @@ def inspect(path: Path, options: Options) -> dict[str, Any]:
         else:
             kind, people, has_ids = "folder", list(recordings_in(path, options)), True
             left_out, unread = [], []
-    notes = [str(one.message) for one in caught if issubclass(one.category, PrandialWarning)]
     each = [{"participant": one.participant} | _totals([one]) for one in people if has_ids]
     zones = {_zone(one) for one in people}
     return _totals(people) | {

@@ -27,6 +27,8 @@ class Trace:
 
     def thinned(self) -> "Trace":
         """The readings that the bridge's detectors would take: about one in five minutes."""
+        if all(is_due(step, step) for step in np.unique(np.diff(self.seconds)).tolist()):
+            return self
         keep = np.zeros(len(self), bool)
         times = self.seconds.tolist()
         taken = seen = times[0] - PERIOD_S if times else 0

@@ -8,7 +8,7 @@ import pytest
 
 from prandial.bundled import board_names
 from prandial.device import boards, control, flashing, pairing, usb
-from prandial.device.sync import sync
+from prandial.device.study_day import sync
 from prandial.study import Study
 from prandial_core.sync_protocol import bridge_name
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from prandial.analysis.scoring import pooled, score
 from prandial.clock import seconds
-from prandial.detectors import detect
-from prandial.detectors.dtw import search
+from prandial.detectors import detect, explain
+from prandial.detectors.dtw import matching, search
 from prandial.detectors.dtw.model import SHIPPED, read_model
 from prandial.formats.folder import read_participant
 from prandial.recording import Profile, Recording
@@ -188,8 +188,22 @@ def test_no_gap_lies_between_a_meal_and_its_detection(seed, count):
 def test_the_size_of_a_block_changes_nothing(monkeypatch):
     recording = toy_participant(2)
     expected = detect(recording, "dtw")
-    monkeypatch.setattr(search, "_BLOCK", 5)
+    for module in (search, matching):
+        monkeypatch.setattr(module, "_BLOCK", 5)
     pd.testing.assert_frame_equal(detect(recording, "dtw"), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_single_precision_and_skipping_change_no_meal(monkeypatch, seed):
+    recording = toy_participant(6, seed)
+    quick, explained = detect(recording, "dtw"), explain(recording, "dtw")
+    monkeypatch.setattr(matching, "_SLACK", 1.0)  # every window is measured, and measured again
+    exact = explain(recording, "dtw")
+    for found in (quick, explained.table):
+        pd.testing.assert_frame_equal(found, exact.table, check_exact=True)
+    rough, fine = (one.evidence["trace"]["distance"] for one in (explained, exact))
+    assert 0 < (rough - fine).abs().max() < 2e-7
+    assert rough.isna().equals(fine.isna())
 
 
 @pytest.mark.long

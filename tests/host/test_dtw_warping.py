@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from prandial.detectors.dtw.warping import barycentre, warping_costs
+from prandial.detectors.dtw.warping import barycentre, least_costs, warping_costs, warping_path
 
 levels = st.floats(0, 1)
 
@@ -18,16 +18,24 @@ levels = st.floats(0, 1)
 )
 def test_costs_are_the_squares_of_dtaidistances_distances(windows, template):
     expected = [dtw.distance(window, template, use_pruning=False) ** 2 for window in windows]
-    assert warping_costs(windows, template) == pytest.approx(expected, abs=1e-12)
+    assert warping_costs(windows.T, template) == pytest.approx(expected, abs=1e-12)
+    assert warping_costs(windows.T.astype("f4"), template) == pytest.approx(expected, abs=1e-5)
+    assert (least_costs(windows.T, template) <= np.add(expected, 1e-12)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_path_is_dtaidistances(seed):
+    window, template = np.split(np.random.default_rng(seed).random(40), [17])
+    assert list(map(tuple, warping_path(window, template))) == dtw.warping_path(template, window)
 
 
 def test_a_slowed_copy_costs_nothing():
     template = np.array([0, 0.4, 1, 0.7])
-    assert warping_costs(np.repeat(template, [3, 1, 4, 2])[None], template) == [0]
+    assert warping_costs(np.repeat(template, [3, 1, 4, 2])[:, None], template) == [0]
 
 
 def test_no_windows_give_no_costs():
-    assert warping_costs(np.empty((0, 18)), np.linspace(0, 1, 5)).shape == (0,)
+    assert warping_costs(np.empty((18, 0)), np.linspace(0, 1, 5)).shape == (0,)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -11,7 +11,7 @@ import pandas as pd
 from prandial.bundled import board_config
 from prandial.clock import Clock
 from prandial.device.pairing import issue_passkey, pair
-from prandial.device.sync import sync
+from prandial.device.study_day import sync
 from prandial.recording import Profile, Recording
 from prandial.study import Study
 from prandial.virtual import world

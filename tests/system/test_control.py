@@ -10,7 +10,7 @@ from prandial import Profile, Study, read
 from prandial.clock import Clock
 from prandial.device import control
 from prandial.device.pairing import pair
-from prandial.device.sync import sync
+from prandial.device.study_day import sync
 from prandial.errors import BridgeError, StudyError
 from prandial.formats.folder import write_participant
 from prandial.virtual.peers.cgms import NAME, PIN

@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # Each may import only from those before it.
 LAYERS = [
-    "errors progress bundled", "clock", "trace", "repeats recording",
+    "errors progress bundled wording", "clock workers", "trace", "repeats recording",
     "cohort evidence models occasions", "formats", "study",
     "inputs", "importing inspection", "device", "detectors", "analysis", "simulation", "report",
     "virtual", "cli",

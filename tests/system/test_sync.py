@@ -13,7 +13,7 @@ from prandial.clock import Clock
 from prandial.device.adapter import scan
 from prandial.device.link import connect
 from prandial.device.pairing import pair
-from prandial.device.sync import sync
+from prandial.device.study_day import sync
 from prandial.errors import BridgeError, StudyError
 from prandial.study import Study
 from prandial_core import records

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,12 +13,15 @@ from prandial.cli import (
     audit,
     bridge,
     configure,
+    demo,
     evaluate,
     files,
     flash,
+    leaving,
     replay,
     routine,
     simulate,
+    sync,
     writing,
 )
 from prandial.cli.output import say, show_warning
@@ -29,33 +33,40 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    replay.demo,
-    replay.replay,
-    flash.flash,
-    bridge.pair,
-    configure.configure,
-    bridge.status,
-    bridge.sync,
-    bridge.wipe,
-):
-    app.command(rich_help_panel="The bridge")(_command)
-for _analysis in (
-    files.inspect,
-    analysis.detect,
-    audit.audit,
-    analysis.timing,
-    analysis.habits,
-    routine.routine,
-    evaluate.evaluate,
-    writing.report,
-    writing.export,
-    analysis.train,
-):
-    app.command(rich_help_panel="The data")(_analysis)
-for _simulation in (simulate.simulate, simulate.closed_loop):
-    app.command(rich_help_panel="Virtual patients")(_simulation)
-app.command("import", rich_help_panel="The data")(files.import_)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "A study": [
+        demo.demo,
+        sync.sync,
+        files.import_,
+        writing.report,
+        leaving.withdraw,
+        leaving.erase,
+    ],
+    "A bridge": [
+        flash.flash,
+        bridge.pair,
+        configure.configure,
+        bridge.status,
+        bridge.wipe,
+        replay.replay,
+    ],
+    "The data": [
+        files.inspect,
+        analysis.detect,
+        audit.audit,
+        analysis.timing,
+        analysis.habits,
+        routine.routine,
+        evaluate.evaluate,
+        writing.export,
+        analysis.train,
+    ],
+    "Virtual patients": [simulate.simulate, simulate.closed_loop],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        _name = _command.__name__.rstrip("_").replace("_", "-")
+        app.command(_name, rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,14 +9,13 @@ from typer import Argument, Option
 from prandial.cli.cohort import (
     EvidenceFolder,
     Input,
-    Jobs,
     Model,
     OutCsv,
     for_everyone,
-    joined,
+    shares_work,
     show_explained,
 )
-from prandial.cli.output import progress_bars, save, say, show_table
+from prandial.cli.output import progress_bars, save, say, show_parts
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError, UnfitDataError
 
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from prandial.evidence import Explained
     from prandial.formats.options import Options
     from prandial.recording import Recording
+    from prandial.workers import Workers
 
 METHOD_NAMES = "dtw, grid, heuristic, hindsight, patterns, quantile, sentinel or std-window"
 Settings = Annotated[
@@ -39,9 +39,11 @@ _TimingSettings = Annotated[
 
 
 @reads_files
+@shares_work
 def detect(
     source: Input,
     options: "Options",
+    workers: "Workers",
     method: Annotated[
         str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}. By default hindsight.")
     ] = None,
@@ -53,7 +55,6 @@ def detect(
     model: Model = None,
     out: OutCsv = None,
     evidence: EvidenceFolder = None,
-    jobs: Jobs = None,
 ) -> None:
     """Find meals from glucose alone, or with --use-insulin or quantile from insulin too."""
     from prandial import detectors
@@ -72,20 +73,19 @@ def detect(
         found = how(recording, name, settings=settings, learn_days=learn_days, model=model)
         return found if isinstance(found, Explained) else Explained(found, {})
 
-    show_explained(
-        for_everyone(source, options, jobs, find).results.values(), out, evidence, source
-    )
+    show_explained(for_everyone(source, options, workers, find), out, evidence, source)
 
 
 @reads_files
+@shares_work
 def timing(
     source: Input,
     options: "Options",
+    workers: "Workers",
     settings: _TimingSettings = None,
     model: Model = None,
     out: OutCsv = None,
     evidence: EvidenceFolder = None,
-    jobs: Jobs = None,
 ) -> None:
     """Estimate when each bolused meal was eaten. `--settings personal` is the most accurate."""
     from dataclasses import replace
@@ -96,19 +96,18 @@ def timing(
         found = explain_times(recording, settings=settings, model=model)
         return found if evidence else replace(found, evidence={})
 
-    show_explained(
-        for_everyone(source, options, jobs, time).results.values(), out, evidence, source
-    )
+    show_explained(for_everyone(source, options, workers, time), out, evidence, source)
 
 
 @reads_files
+@shares_work
 def habits(
     source: Input,
     options: "Options",
+    workers: "Workers",
     settings: _TimingSettings = "personal",
     model: Model = None,
     out: OutCsv = None,
-    jobs: Jobs = None,
 ) -> None:
     """Estimate each person's share of early, on-time and late boluses."""
     from functools import partial
@@ -116,7 +115,7 @@ def habits(
     from prandial.analysis.timing import bolus_habits
 
     work = partial(bolus_habits, settings=settings or "personal", model=model)
-    show_table(joined(for_everyone(source, options, jobs, work).results.values()), out, source)
+    show_parts(for_everyone(source, options, workers, work), out, source)
 
 
 @reads_files

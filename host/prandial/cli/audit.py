@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from prandial.cli.cohort import Input, Jobs, Model, OutCsv, for_everyone, joined
-from prandial.cli.output import show_table
+from prandial.cli.cohort import Input, Model, OutCsv, for_everyone, shares_work
+from prandial.cli.output import show_parts
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError
 
@@ -14,14 +14,17 @@ if TYPE_CHECKING:
 
     from prandial.formats.options import Options
     from prandial.recording import Recording
+    from prandial.workers import Workers
 
 _TABLES = ("entries", "diary", "spans")
 
 
 @reads_files
+@shares_work
 def audit(
     source: Input,
     options: "Options",
+    workers: "Workers",
     table: Annotated[
         str,
         Option(
@@ -31,7 +34,6 @@ def audit(
     ] = _TABLES[0],
     model: Model = None,
     out: OutCsv = None,
-    jobs: Jobs = None,
 ) -> None:
     """Check the diary against the glucose. The diary itself is never changed."""
     from prandial.analysis import audit as audits
@@ -43,4 +45,4 @@ def audit(
         found: pd.DataFrame = getattr(audits.audit(recording, model=model), table)
         return found
 
-    show_table(joined(for_everyone(source, options, jobs, check).results.values()), out, source)
+    show_parts(for_everyone(source, options, workers, check), out, source)

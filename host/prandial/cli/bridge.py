@@ -1,13 +1,11 @@
-"""The commands that pair, sync, look at and wipe a bridge, real or virtual."""
+"""The commands that pair, look at and wipe a bridge, real or virtual."""
 
-import json
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from prandial.cli.output import progress_bars, say, show_table
 from prandial.cli.reach import (
     AmongStudy,
     AsJson,
@@ -20,7 +18,7 @@ from prandial.cli.reach import (
     names_in,
     with_adapter,
 )
-from prandial.cli.results import raise_concerns, show_status, summary
+from prandial.cli.status_lines import show_status
 from prandial.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -73,34 +71,6 @@ def pair(
         warn(f"{participant} has no time zone, so times are not local. Pair again with --tz")
 
 
-def sync(
-    study: StudyFolder,
-    participant: Wearer = None,
-    bridge: BridgeName = None,
-    virtual: Virtual = None,
-    wait: Wait = False,
-    as_json: AsJson = False,
-) -> None:
-    """Copy what is new from the study's bridges in range, and check their detections."""
-    import pandas as pd
-
-    from prandial.device import sync as syncing
-    from prandial.study import Study
-
-    store = Study(study)
-    if wait:
-        say("Waiting for each bridge to wake, five and a half minutes at most.")
-    with progress_bars("Syncing") as (bar,):
-        work = partial(syncing.sync, name=bridge, participant=participant, wait=wait, progress=bar)
-        results = with_adapter(virtual, partial(work, store))
-    rows = [summary(result) for result in results]
-    if as_json:
-        print(json.dumps(rows))
-    else:
-        show_table(pd.DataFrame(rows))
-    raise_concerns(results)
-
-
 def status(
     study: AmongStudy = None,
     participant: Wearer = None,
@@ -127,8 +97,11 @@ def wipe(
 ) -> None:
     """Erase a bridge's journal, settings, sensor and phone, for the next participant."""
     from prandial.device import control
+    from prandial.study import Study
 
     among = names_in(study, bridge, participant)
     work = partial(control.wipe, name=bridge, among=among, wait=wait, force=force)
     was = with_adapter(virtual, work)
+    if study:
+        Study(study).note_wiped(was.bridge)
     print(f"Bridge {was.bridge} is wiping itself. In a minute it has a new name, ready for `pair`.")

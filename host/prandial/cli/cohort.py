@@ -1,20 +1,21 @@
 """What the commands that go through a cohort share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from prandial.cli.output import progress_bars, save, show_table
+from prandial.cli.output import growing_table, progress_bars
+from prandial.cli.signatures import with_options
+from prandial.errors import InputError, PrandialError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from prandial.cohort import Outcome
     from prandial.evidence import Explained
     from prandial.formats.options import Options
     from prandial.recording import Recording
+    from prandial.workers import Workers
 
 T = TypeVar("T")
 Input = Annotated[
@@ -33,42 +34,55 @@ Jobs = Annotated[
     int | None,
     Option(metavar="N", min=1, help="Participants at once; by default every core, if that pays."),
 ]
+_Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Work on this Dask cluster, such as tcp://127.0.0.1:8786."),
+]
+
+
+def shares_work(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command --jobs and --scheduler, which reach it as its argument `workers`."""
+
+    def run(jobs: int | None, scheduler: str | None, **arguments: Any) -> None:
+        from prandial.workers import Cluster
+
+        if scheduler is None:
+            return command(workers=jobs, **arguments)
+        if jobs is not None:
+            raise InputError("give --jobs or --scheduler, not both")
+        # A cluster's workers have a working directory of their own.
+        read = {key: arguments[key].absolute() for key in ("source", "model") if arguments.get(key)}
+        return command(workers=Cluster(scheduler, tuple(read.values())), **arguments | read)
+
+    return with_options(command, run, "workers", {"jobs": Jobs, "scheduler": _Scheduler})
 
 
 def for_everyone(
-    source: Path, options: "Options", jobs: int | None, work: "Callable[[Recording], T]"
-) -> "Outcome[T]":
-    from prandial.cohort import for_each
-    from prandial.errors import InputError
+    source: Path,
+    options: "Options",
+    workers: "Workers",
+    work: "Callable[[Recording], T]",
+    failures: dict[str, PrandialError] | None = None,
+) -> Iterator[T]:
+    from prandial.cohort import results_of
     from prandial.inputs import members_in
 
     if not (members := members_in(source, options)):
         raise InputError(f"{source} holds no participant")
     with progress_bars("Participants", fleeting=True) as (bar,):
-        outcome = for_each(members, work, jobs, bar)
-        outcome.reported()
-    return outcome
-
-
-def joined(tables: "Iterable[pd.DataFrame]") -> "pd.DataFrame":
-    import pandas as pd
-
-    parts = list(tables)
-    return pd.concat([table for table in parts if len(table)] or parts[:1], ignore_index=True)
+        for _, result in results_of(members, work, workers, bar, failures):
+            yield result
 
 
 def show_explained(
     results: "Iterable[Explained]", out: Path | None, evidence: Path | None, source: Path
 ) -> None:
-    from prandial.formats.csv_out import csv_text
-
-    found = list(results)
-    if evidence:
-        for name in dict.fromkeys(name for one in found for name in one.evidence):
-            table = joined(one.evidence[name] for one in found if name in one.evidence)
-            save(
-                csv_text(table.round(dict.fromkeys(table.select_dtypes(float), 6))),
-                evidence / f"{name}.csv",
-                source,
-            )
-    show_table(joined(one.table for one in found), out, source)
+    with growing_table(out, source) as add, ExitStack() as files:
+        adders = {}
+        for one in results:
+            add(one.table)
+            for name, table in one.evidence.items():
+                if evidence and name not in adders:
+                    path = evidence / f"{name}.csv"
+                    adders[name] = files.enter_context(growing_table(path, source))
+                adders[name](table.round(dict.fromkeys(table.select_dtypes(float), 6)))

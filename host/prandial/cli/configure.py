@@ -17,7 +17,7 @@ from prandial.cli.reach import (
     names_in,
     with_adapter,
 )
-from prandial.cli.results import show_status
+from prandial.cli.status_lines import show_status
 from prandial.errors import warn
 from prandial_core.settings import SLOTS, SOURCES
 

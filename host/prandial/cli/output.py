@@ -3,8 +3,8 @@
 import csv
 import io
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,7 +49,14 @@ def progress_bars(*labels: str, fleeting: bool = False) -> Iterator[list[Progres
 
 
 def save(text: str, path: Path, source: Path | None = None) -> None:
-    from prandial.formats.atomic import replace_files
+    with _writing(path, source) as write:
+        write(text)
+
+
+@contextmanager
+def _writing(path: Path, source: Path | None) -> Iterator[Callable[[str], object]]:
+    """The file is replaced at the end, and only if all went well."""
+    from prandial.formats.atomic import replacing
     from prandial.formats.folder import is_data_file
     from prandial.study.database import FILE_NAME
 
@@ -60,11 +67,14 @@ def save(text: str, path: Path, source: Path | None = None) -> None:
         raise InputError(f"{path} is where data is read from: write to another name")
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-            path.write_text(text, encoding="utf-8", newline="")
+            with path.open("w", encoding="utf-8", newline="") as device:
+                yield device.write
         else:
-            target = path.resolve()
-            target.parent.mkdir(parents=True, exist_ok=True)
-            replace_files(target.parent, {target.name: text})
+            path.resolve().parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path.resolve()) as file:
+                yield file.write
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
     say(f"Wrote {path}")
@@ -79,17 +89,54 @@ def refuse_overwriting(read: Iterable[Path | None], written: Iterable[Path | Non
 
 
 def show_table(table: "pd.DataFrame", out: Path | None = None, source: Path | None = None) -> None:
-    """CSV into a file or a pipe, and a table on a terminal."""
+    show_parts([table], out, source)
+
+
+def show_parts(parts: "Iterable[pd.DataFrame]", out: Path | None, source: Path | None) -> None:
+    with growing_table(out, source) as add:
+        for part in parts:
+            add(part)
+
+
+@contextmanager
+def growing_table(
+    out: Path | None, source: Path | None
+) -> "Iterator[Callable[[pd.DataFrame], None]]":
+    """CSV into a file or a pipe as its parts come, and one table on a terminal."""
+    import pandas as pd
+
     from prandial.formats.csv_out import csv_text
 
-    text = csv_text(table)
-    if out:
-        save(text, out, source)
-    elif sys.stdout.isatty():
-        header, *rows = csv.reader(io.StringIO(text))
+    write, columns = None, pd.Index([])
+
+    def begin() -> Callable[[str], object]:
+        """Only once there is a result, so that a refusal leaves no file or folder behind."""
+        opened = stack.enter_context(_writing(out, source) if out else _printing())
+        opened(csv_text(pd.DataFrame(columns=columns)))
+        return opened
+
+    def add(part: pd.DataFrame) -> None:
+        nonlocal write, columns
+        columns = columns if write else part.columns
+        if len(part):
+            write = write or begin()
+            write(csv_text(part[columns], header=False))
+
+    with ExitStack() as stack:
+        yield add
+        write = write or begin()
+
+
+@contextmanager
+def _printing() -> Iterator[Callable[[str], object]]:
+    if sys.stdout.isatty():
+        text = io.StringIO(newline="")
+        yield text.write
+        text.seek(0)
+        header, *rows = csv.reader(text)
         draw(header, rows)
     else:
-        sys.stdout.buffer.write(text.encode())
+        yield lambda text: sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
 
 

@@ -1,6 +1,6 @@
 """The options that say which bridge a command is for, and the way to it, real or virtual."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -53,11 +53,17 @@ def names_in(study: Path | None, bridge: str | None, participant: str | None) ->
 
     if study is None and participant is not None:
         raise InputError("--participant needs --study, which knows whose each bridge is")
-    return [one.name for one in Study(study).chosen_bridges(bridge, participant)] if study else []
+    chosen = Study(study).chosen_bridges(bridge, participant, in_use=False) if study else []
+    return [one.name for one in chosen]
 
 
-def with_adapter(virtual: Path | None, work: "Callable[[Adapter], Awaitable[T]]") -> T:
-    if virtual is None:
+def with_adapter(
+    virtual: Path | list[Path] | None,
+    work: "Callable[[Adapter], Awaitable[T]]",
+    in_real_time: bool = False,
+) -> T:
+    """A list names several virtual bridges, or folders of them, that are all in range."""
+    if not virtual:
         import asyncio
 
         from prandial.device.adapter import Adapter
@@ -69,15 +75,25 @@ def with_adapter(virtual: Path | None, work: "Callable[[Adapter], Awaitable[T]]"
     need_virtual_extra()
     from prandial.virtual.world import holds_bridge
 
-    if not holds_bridge(virtual):
-        raise BridgeError(f"there is no virtual bridge in {virtual}: `pair` makes one")
-    return in_world(virtual, lambda place: work(place.laptop.adapter))
+    folders: list[Path] = []
+    for given in virtual if isinstance(virtual, list) else [virtual]:
+        inside = sorted(given.glob("*/")) if isinstance(virtual, list) else []
+        if not (found := [one.resolve() for one in (given, *inside) if holds_bridge(one)]):
+            raise BridgeError(f"there is no virtual bridge in {given}: `pair` makes one")
+        folders += found
+    first, *others = dict.fromkeys(folders)
+    return in_world(first, lambda place: work(place.laptop.adapter), others, in_real_time)
 
 
-def in_world(folder: Path, act: "Callable[[World], Awaitable[T]]") -> T:
+def in_world(
+    folder: Path,
+    act: "Callable[[World], Awaitable[T]]",
+    others: Sequence[Path] = (),
+    in_real_time: bool = False,
+) -> T:
     need_virtual_extra()
     from prandial.virtual import process, world
 
     interpreter = process.best_interpreter()
-    say(f"The virtual bridge runs on {interpreter.description}.")
-    return world.run(folder, act, interpreter=interpreter)
+    say(f"The firmware runs on {interpreter.description}, over a virtual radio.")
+    return world.run(folder, act, interpreter=interpreter, others=others, in_real_time=in_real_time)

@@ -1,11 +1,11 @@
 """The options that say how to read a file, for every command that takes one."""
 
-import functools
-import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
+
+from prandial.cli.signatures import with_options
 
 _FILE, _TABLE = "Reading a file", "A plain table's columns, by name or by number from 1"
 _OPTIONS: dict[str, tuple[type, str, str, str]] = {
@@ -34,29 +34,17 @@ _OPTIONS: dict[str, tuple[type, str, str, str]] = {
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Gives the command these options, which reach it together as its argument `options`."""
 
-    @functools.wraps(command)
     def run(**arguments: Any) -> None:
         from prandial.formats.options import Options
 
         options = Options(**{name: arguments.pop(name) for name in _OPTIONS})
         command(options=options, **arguments)
 
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "options"]
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                kind | None,
-                Option(
-                    "--" + name.replace("_", "-"), metavar=shown, help=text, rich_help_panel=panel
-                ),
-            ],
-        )
+    added = {
+        name: Annotated[
+            kind | None,
+            Option("--" + name.replace("_", "-"), metavar=shown, help=text, rich_help_panel=panel),
+        ]
         for name, (kind, shown, panel, text) in _OPTIONS.items()
-    ]
-    vars(run)["__signature__"] = inspect.Signature([*own, *added])
-    run.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
-    del run.__wrapped__
-    return run
+    }
+    return with_options(command, run, "options", added)

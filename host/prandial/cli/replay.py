@@ -1,4 +1,4 @@
-"""The commands that play a recording through the virtual bridge."""
+"""The command that plays a recording through the virtual bridge."""
 
 import json
 from contextlib import ExitStack
@@ -7,38 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from prandial.cli.output import progress_bars, say
+from prandial.cli.output import progress_bars
 from prandial.cli.reach import AsJson, StudyFolder, need_virtual_extra
 from prandial.cli.reading import reads_files
-from prandial.cli.results import raise_concerns, summary
+from prandial.cli.sync import arrivals, refuse_unfinished, warn_of
 from prandial.errors import InputError
 from prandial_core.settings import SOURCES
 
 if TYPE_CHECKING:
     from prandial.formats.options import Options
     from prandial.recording import Recording
-    from prandial.study import Study
     from prandial.virtual.replay import Replay
-
-
-def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="For the study and the report.")] = Path(
-        "demo"
-    ),
-) -> None:
-    """Run the whole path on a simulated participant."""
-    from prandial.cohort import members_of
-    from prandial.report import write_report
-    from prandial.simulation.demo import demo_participant
-    from prandial.study import Study
-
-    recording, study = demo_participant(), Study(out / "study", create=True)
-    if set(study.participants()) - {recording.participant}:
-        raise InputError(f"{study.folder} is a study of other people: choose another --out")
-    say(f"{recording.participant} is a simulated participant.")
-    _show_replay(recording, _replay(recording, study, None), as_json=False)
-    print(f"Study: {study.folder}")
-    print(f"Report: {write_report(members_of(study.recordings()), out / 'report')}")
 
 
 @reads_files
@@ -63,33 +42,34 @@ def replay(
 ) -> None:
     """Play a participant's glucose through a simulated source, the firmware and a sync."""
     need_virtual_extra()
+    from tempfile import TemporaryDirectory
+
     from prandial.inputs import only_one, recordings_in
     from prandial.study import Study
-    from prandial.virtual.replay import check_source
+    from prandial.virtual import replay as replaying
 
-    check_source(source)
+    replaying.check_source(source)
     if no_sync and virtual is None:
         raise InputError("--no-sync needs --virtual DIR, or the readings would go with the bridge")
     recording = only_one(recordings_in(folder, options), folder)
-    how = {"source": source, "faults": faults, "then_sync": not no_sync}
-    result = _replay(recording, Study(study, create=True), virtual, **how)
+    with ExitStack() as stack:
+        kept = virtual or Path(stack.enter_context(TemporaryDirectory(prefix="prandial-")))
+        wear, synced = stack.enter_context(progress_bars("Wearing the bridge", "Syncing"))
+        result = replaying.replay(
+            recording,
+            Study(study, create=True),
+            kept,
+            source=source,
+            faults=faults,
+            then_sync=not no_sync,
+            on_wear=wear,
+            on_sync=synced,
+        )
     _show_replay(recording, result, as_json)
 
 
-def _replay(recording: "Recording", study: "Study", kept: Path | None, **how: Any) -> "Replay":
-    need_virtual_extra()
-    from tempfile import TemporaryDirectory
-
-    from prandial.virtual.replay import replay
-
-    with ExitStack() as stack:
-        folder = kept or Path(stack.enter_context(TemporaryDirectory(prefix="prandial-")))
-        wear, synced = stack.enter_context(progress_bars("Wearing the bridge", "Syncing"))
-        return replay(recording, study, folder, on_wear=wear, on_sync=synced, **how)
-
-
 def _show_replay(recording: "Recording", result: "Replay", as_json: bool) -> None:
-    synced = summary(result.synced) if result.synced else {}
+    synced = arrivals([result.synced])[0] if result.synced else {}
     stored, alerts = synced.pop("readings", 0), synced.pop("alerts", 0)
     disagreements = synced.pop("disagreements", 0)
     if as_json:
@@ -107,4 +87,6 @@ def _show_replay(recording: "Recording", result: "Replay", as_json: bool) -> Non
             print(f"Faults: {', '.join(f'{n} {name}' for name, n in result.faults.items())}.")
         if result.synced:
             print(f"{alerts} alerts; {disagreements} disagreements between bridge and laptop.")
-    raise_concerns([result.synced] if result.synced else [])
+    if result.synced:
+        warn_of(result.synced)
+        refuse_unfinished([result.synced])

@@ -1,13 +1,14 @@
 """The command that gives each person's daily routine."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from prandial.cli.analysis import METHOD_NAMES, LearnDays, Settings
-from prandial.cli.cohort import Input, Jobs, Model, OutCsv, for_everyone, joined
-from prandial.cli.output import refuse_overwriting, say, show_table
+from prandial.cli.cohort import Input, Model, OutCsv, for_everyone, shares_work
+from prandial.cli.output import refuse_overwriting, say, show_parts
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError, warn
 
@@ -16,14 +17,17 @@ if TYPE_CHECKING:
 
     from prandial.formats.options import Options
     from prandial.recording import Recording
+    from prandial.workers import Workers
 
 _TABLES = ("hours", "periods", "events", "availability", "days")
 
 
 @reads_files
+@shares_work
 def routine(
     source: Input,
     options: "Options",
+    workers: "Workers",
     table: Annotated[
         str,
         Option(
@@ -53,7 +57,6 @@ def routine(
         Option(metavar="N", help="The days of wear that were planned; else each person's span."),
     ] = None,
     out: OutCsv = None,
-    jobs: Jobs = None,
 ) -> None:
     """Give the probability of a meal at each hour of the day, and the meal periods that follow."""
     from prandial import detectors
@@ -76,7 +79,7 @@ def routine(
         names = [member.participant for member in members_in(source, options)]
         given.check_people(names, whole_cohort=options.participant is None)
 
-    def work(recording: "Recording") -> "tuple[pd.DataFrame, float]":
+    def work(recording: "Recording") -> "tuple[pd.DataFrame, str, float]":
         wear = availability(recording, study_days=study_days)
         if table == "availability":
             enough = 100 * wear["readings"] > least_percent * wear["expected"]
@@ -95,13 +98,18 @@ def routine(
                 recording, meals, least_percent=least_percent, study_days=study_days
             )
             rows = getattr(found, table)
-        return rows, wear["days"].iloc[0]
+        return rows, recording.participant, wear["days"].iloc[0]
 
-    results = for_everyone(source, options, jobs, work).results
-    _warn_of_short_wear({who: days for who, (_, days) in results.items()})
-    if table not in ("availability", "days"):
-        say(f"Counted: {len(results)} with more than {least_percent:g} % of their readings")
-    show_table(joined(rows for rows, _ in results.values()), out, source)
+    def parts() -> "Iterator[pd.DataFrame]":
+        spans = {}
+        for rows, who, days in for_everyone(source, options, workers, work):
+            spans[who] = days
+            yield rows
+        _warn_of_short_wear(spans)
+        if table not in ("availability", "days"):
+            say(f"Counted: {len(spans)} with more than {least_percent:g} % of their readings")
+
+    show_parts(parts(), out, source)
 
 
 def _warn_of_short_wear(spans: dict[str, float]) -> None:

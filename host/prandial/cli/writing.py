@@ -6,25 +6,27 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from prandial.cli.cohort import Input, Jobs, OutFolder, for_everyone, joined
-from prandial.cli.output import progress_bars, save
+from prandial.cli.cohort import Input, Jobs, OutFolder, for_everyone, shares_work
+from prandial.cli.output import progress_bars, show_parts
 from prandial.cli.reading import reads_files
-from prandial.errors import InputError
+from prandial.errors import InputError, PrandialError
 
 if TYPE_CHECKING:
     from prandial.formats.options import Options
     from prandial.recording import Recording
+    from prandial.workers import Workers
 
 
 @reads_files
-def report(source: Input, options: "Options", out: OutFolder, jobs: Jobs = None) -> None:
+@shares_work
+def report(source: Input, options: "Options", workers: "Workers", out: OutFolder) -> None:
     """Write a cohort page, and a page for each participant."""
     from prandial.inputs import members_in
     from prandial.report import write_report
 
     members = members_in(source, options)
     with progress_bars("Participants", fleeting=True) as (bar,):
-        index = write_report(members, out, jobs, bar)
+        index = write_report(members, out, workers, bar)
     print(index)
 
 
@@ -49,7 +51,6 @@ def export(
 ) -> None:
     """Write a cohort folder of CSV files."""
     from prandial.formats import iglu
-    from prandial.formats.csv_out import csv_text
     from prandial.formats.folder import write_participant
 
     if agreeing and corrected:
@@ -64,17 +65,15 @@ def export(
 
         return audit(recording).agreeing() if agreeing else audit(recording).corrected()
 
+    failures: dict[str, PrandialError] = {}
+    each = partial(for_everyone, source, options, jobs, failures=failures)
     if layout == "iglu":
         if (path := out / iglu.FILE_NAME).exists() and not overwrite:
             raise InputError(f"{path} is there already. Give --overwrite, or another folder")
-        tables = for_everyone(source, options, jobs, lambda one: iglu.iglu_table(chosen(one)))
-        save(csv_text(joined(tables.results.values())), path, source)
-        failures = tables.failures
+        show_parts(each(lambda one: iglu.iglu_table(chosen(one))), path, source)
     elif layout == "folders":
         write = partial(write_participant, cohort=out, overwrite=overwrite)
-        folders = for_everyone(source, options, jobs, lambda one: write(chosen(one)))
-        print(*folders.results.values(), sep="\n")
-        failures = folders.failures
+        print(*each(lambda one: write(chosen(one))), sep="\n")
     else:
         raise InputError(f"unknown layout {layout!r}: choose folders or iglu")
     # A script must not take a partial copy for a whole one.

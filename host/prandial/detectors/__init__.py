@@ -87,7 +87,7 @@ def explain(
 ) -> Explained:
     """The table of `detect`, with the method's evidence for it."""
     settings = checked_settings(method, settings, use_insulin=use_insulin)
-    found = find(recording, method, settings, learn_days, model)
+    found = find(recording, method, settings, learn_days, model, explains=True)
     return explained(recording, _table(recording, method, found), found.evidence)
 
 
@@ -97,6 +97,7 @@ def find(
     settings: str | None = None,
     learn_days: float | None = None,
     model: str | Path | None = None,
+    explains: bool = False,
 ) -> Meals:
     settings, chosen = checked_settings(method, settings, learn_days, model), method_named(method)
     lesson = None if learn_days is None else lesson_from(recording, learn_days)
@@ -109,7 +110,7 @@ def find(
     path = None if model is None else Path(model)
     insulin = insulin_of(recording) if settings in chosen.with_insulin else None
     who = recording.participant
-    return chosen.find(Request(who, recording.trace, settings, lesson, path, insulin))
+    return chosen.find(Request(who, recording.trace, settings, lesson, path, insulin, explains))
 
 
 def _table(recording: Recording, method: str, found: Meals) -> pd.DataFrame:

@@ -58,6 +58,7 @@ class Request:
     lesson: Lesson | None = None
     model: Path | None = None  # a file from `prandial train`, in place of the shipped model
     insulin: Insulin | None = None
+    explains: bool = False  # if not, a method may leave out evidence that is dear
 
 
 @dataclass(frozen=True, eq=False)

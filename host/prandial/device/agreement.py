@@ -1,8 +1,7 @@
 """Reruns the reference detectors on a journal, and compares them with what the bridge logged."""
 
-import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from prandial_core import records
 from prandial_core.records import Record
@@ -22,9 +21,6 @@ class Agreement:
     answers: int = 0
     crashes: list[str] = field(default_factory=list)
     disagreements: list[str] = field(default_factory=list)
-
-    def as_json(self) -> str:
-        return json.dumps(asdict(self))
 
 
 def check(journal: Iterable[Record], first_seq: int, end_seq: int) -> Agreement:

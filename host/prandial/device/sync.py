@@ -1,20 +1,22 @@
-"""Copies what is new in each bridge's journal into the study.
+"""Copies what is new in a bridge's journal into the study.
 
 Each batch is stored, with the point to go on from, in one transaction. So a sync can stop anywhere
 and be run again, and the bridge hears of a commit only for what is on disk.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
+import numpy as np
 from bleak.backends.device import BLEDevice
 
-from prandial.device.adapter import CYCLE_S, SCAN_S, Adapter, out_of_range, scan
+from prandial.device.adapter import Adapter
 from prandial.device.agreement import Agreement, check
 from prandial.device.control import Status, read_status
 from prandial.device.link import Link, LinkLostError, NotPairedError, connect
 from prandial.errors import BridgeError
 from prandial.progress import Progress, no_progress
 from prandial.study import Study
+from prandial.study.standing import Sync
 from prandial.study.store import Bridge
 
 _FRUITLESS_CONNECTIONS = 3
@@ -30,43 +32,26 @@ class SyncResult:
     undated: int  # readings of this participant whose time cannot be known
     failure: str | None  # why it did not finish
     status: Status | None  # as the sync found it, if it finished
+    time: int
+    reading_age_s: int | None  # of the newest that the study has from this bridge
+
+    @property
+    def sync(self) -> Sync:
+        """What the study keeps of it."""
+        status, agreement = self.status, asdict(self.agreement)
+        if not status:
+            return Sync(self.time, self.failure, "", None, None, agreement)
+        problem = "" if status.dropped_readings else status.problem  # the sync has made room
+        found = problem, status.battery_percent, self.reading_age_s
+        return Sync(self.time, None, *found, agreement)
 
 
-async def sync(
+async def sync_bridge(
     study: Study,
     adapter: Adapter,
-    *,
-    name: str | None = None,
-    participant: str | None = None,
-    wait: bool = False,
+    bridge: Bridge,
+    device: BLEDevice,
     progress: Progress = no_progress,
-) -> list[SyncResult]:
-    """Sync the study's bridges that are in range, or the one of that name or participant.
-
-    With `wait`, listen for a whole cycle of a bridge that sleeps between readings.
-    """
-    waiting = {bridge.name: bridge for bridge in study.chosen_bridges(name, participant)}
-    results, left_s = [], CYCLE_S if wait else SCAN_S
-    while waiting and left_s > 0:
-        # Each is synced as soon as it is heard, since it may be awake for seconds only.
-        began = adapter.now()
-        found = await scan(adapter, waiting, left_s)
-        left_s -= adapter.now() - began
-        if not (near := [one for one in found if one in waiting]):
-            break
-        results.append(
-            await _sync_one(study, adapter, waiting.pop(near[0]), found[near[0]], progress)
-        )
-        # Another may have woken, and gone back to sleep, meanwhile.
-        left_s = CYCLE_S if wait else max(left_s, SCAN_S / 2)
-    if not results:
-        what = f"bridge {name} is not" if name else "none of the study's bridges is"
-        raise out_of_range(what, wait)
-    return results
-
-
-async def _sync_one(
-    study: Study, adapter: Adapter, bridge: Bridge, device: BLEDevice, progress: Progress
 ) -> SyncResult:
     failure = status = None
     try:
@@ -77,9 +62,17 @@ async def _sync_one(
         failure = f"the link keeps failing ({error}). Bring it nearer and sync again{error.hint}"
     except BridgeError as error:
         failure = str(error)
-    agreement = _check(study, study.bridge(bridge.id), int(adapter.now()))
-    undated = study.undated_readings(bridge.id)
-    return SyncResult(bridge.name, bridge.participant, agreement, undated, failure, status)
+    bridge = study.bridge(bridge.id)
+    journal = study.journal(bridge.id, study.replay_start(bridge.id, bridge.checked_seq))
+    agreement = check(journal, bridge.checked_seq, bridge.next_seq)
+    times, now = study.reading_times(bridge.id), int(adapter.now())
+    dated = times[~np.isnan(times)]
+    undated, age_s = len(times) - len(dated), max(now - int(dated.max()), 0) if len(dated) else None
+    result = SyncResult(
+        bridge.name, bridge.participant, agreement, undated, failure, status, now, age_s
+    )
+    study.log_sync(bridge, result.sync)
+    return result
 
 
 async def _fetch(
@@ -110,9 +103,9 @@ async def _fetch(
 
 
 async def _transfer(study: Study, link: Link, bridge: Bridge, progress: Progress) -> None:
+    seq = study.bridge(bridge.id).next_seq  # first, since another command may move it on
     await link.anchor()
     end_seq = (await link.info()).next_seq
-    seq = study.bridge(bridge.id).next_seq
     if seq >= end_seq:
         raise BridgeError("its journal is shorter than the study's copy of it")
     # Going on to the journal's very end never parts a reading from its detections.
@@ -121,10 +114,3 @@ async def _transfer(study: Study, link: Link, bridge: Bridge, progress: Progress
         study.store(bridge.id, batch, seq)
         progress(min(seq, end_seq) - bridge.next_seq, end_seq - bridge.next_seq)
     await link.commit(seq)
-
-
-def _check(study: Study, bridge: Bridge, now: int) -> Agreement:
-    journal = study.journal(bridge.id, study.replay_start(bridge.id, bridge.checked_seq))
-    agreement = check(journal, bridge.checked_seq, bridge.next_seq)
-    study.log_sync(bridge, now, agreement.as_json())
-    return agreement

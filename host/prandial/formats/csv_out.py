@@ -13,9 +13,9 @@ from prandial.clock import seconds
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*\s*[=+\-@]")
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
     """A header and rows: ISO 8601 times, whole numbers with no ".0", nothing for the unknown."""
-    columns = [[_cell(name), *_cells(values)] for name, values in table.items()]
+    columns = [[_cell(name)] * header + _cells(values) for name, values in table.items()]
     # A row of one empty cell would be an empty line, which readers skip.
     return "".join((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
 

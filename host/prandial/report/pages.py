@@ -11,7 +11,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from prandial.cohort import Member, for_each
+from prandial.cohort import Member, results_of
 from prandial.errors import InputError
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
@@ -41,11 +41,20 @@ def write_report(
 
     Pages of the same names are replaced; nothing else in `out` is touched.
     """
-    outcome = for_each(members, partial(_write_participant, out), jobs, progress)
-    entries = list(outcome.reported().values()) if members else []
+    failures = {}
+    entries = (
+        [
+            e
+            for _, e in results_of(
+                members, partial(_write_participant, out), jobs, progress, failures
+            )
+        ]
+        if members
+        else []
+    )
     index = out / "index.html"
     page = _templates().get_template("cohort.html")
-    _write(index, page.render(entries=entries, failures=outcome.failures))
+    _write(index, page.render(entries=entries, failures=failures))
     return index
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from prandial.errors import StudyError
+from prandial.errors import StudyError, warn
 
 FILE_NAME = "study.sqlite"
 _APPLICATION_ID = 0x5052414E  # "PRAN"
@@ -20,13 +20,15 @@ _MIGRATIONS = (
         utc_offsets TEXT NOT NULL,
         weight_kg REAL,
         hba1c_percent REAL,
-        simulated INTEGER NOT NULL
+        simulated INTEGER NOT NULL,
+        withdrawn INTEGER
     );
     CREATE TABLE bridges (
         id BLOB PRIMARY KEY,
         participant TEXT NOT NULL REFERENCES participants ON DELETE CASCADE,
         next_seq INTEGER NOT NULL DEFAULT 0,
-        checked_seq INTEGER NOT NULL DEFAULT 0
+        checked_seq INTEGER NOT NULL DEFAULT 0,
+        wiped INTEGER NOT NULL DEFAULT 0
     );
     CREATE TABLE journal (
         bridge BLOB NOT NULL REFERENCES bridges ON DELETE CASCADE,
@@ -37,9 +39,13 @@ _MIGRATIONS = (
     ) WITHOUT ROWID;
     CREATE TABLE syncs (
         bridge BLOB NOT NULL REFERENCES bridges ON DELETE CASCADE,
-        time INTEGER NOT NULL,
         first_seq INTEGER NOT NULL,
         end_seq INTEGER NOT NULL,
+        time INTEGER NOT NULL,
+        failure TEXT,
+        problem TEXT NOT NULL,
+        battery_percent INTEGER,
+        reading_age_s INTEGER,
         agreement TEXT NOT NULL
     );
     CREATE TABLE sources (
@@ -78,6 +84,7 @@ _MIGRATIONS = (
         source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
         time INTEGER NOT NULL, answer TEXT NOT NULL, alert_age_s REAL
     );
+    CREATE INDEX syncs_by_bridge ON syncs (bridge, time);
     CREATE INDEX glucose_by_source ON glucose (source);
     CREATE INDEX alerts_by_source ON alerts (source);
     CREATE INDEX answers_by_source ON answers (source);
@@ -103,6 +110,7 @@ def transaction(folder: Path, *, write: bool = False) -> Iterator[sqlite3.Connec
             database.execute("PRAGMA foreign_keys = ON")
             database.execute("PRAGMA synchronous = EXTRA")
             database.execute("PRAGMA fullfsync = ON")
+            database.execute("PRAGMA secure_delete = ON")
             is_behind = _version(database, path) < SCHEMA_VERSION
             database.execute("BEGIN IMMEDIATE" if write or is_behind else "BEGIN")
             if is_behind:
@@ -111,10 +119,24 @@ def transaction(folder: Path, *, write: bool = False) -> Iterator[sqlite3.Connec
             database.execute("COMMIT")
     except (sqlite3.Error, OSError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
+            cause = f"another command has held it for over {_BUSY_S} s. Try again when that ends"
         action = "written" if write else "read"
         raise StudyError(
             f"{path} cannot be {action}: {cause}. Nothing in it has changed"
         ) from error
+
+
+def compact(folder: Path) -> None:
+    """Write the file anew, so that no page keeps a trace of what was deleted."""
+    try:
+        with closing(sqlite3.connect(folder / FILE_NAME, _BUSY_S)) as database:
+            database.execute("VACUUM")
+    except sqlite3.Error as error:
+        warn(
+            f"{folder / FILE_NAME} could not be written anew ({error}). What was deleted is "
+            "overwritten, but stray bytes may remain until someone else is erased"
+        )
 
 
 def _version(database: sqlite3.Connection, path: Path) -> int:

@@ -30,6 +30,10 @@ def check_fits(
         for (other,) in database.execute("SELECT id FROM participants"):
             if other.casefold() == participant.casefold():
                 raise StudyError(f"{participant} differs only in case from {other}: use that ID")
+    elif database.execute(
+        "SELECT 1 FROM participants WHERE id = ? AND withdrawn IS NOT NULL", (participant,)
+    ).fetchone():
+        raise withdrawn(participant)
     elif known[0].is_wall != clock.is_wall:
         has, lacks = ("no", "a") if known[0].is_wall else ("a", "no")
         remedy = "Import the earlier files again too, all with --tz" if has == "no" else "Give --tz"
@@ -43,11 +47,19 @@ def check_fits(
         )
 
 
+def withdrawn(participant: str) -> StudyError:
+    return StudyError(
+        f"{participant} has withdrawn, so nothing more is taken. If that is a mistake, "
+        "run `prandial withdraw` with --undo"
+    )
+
+
 def remove_if_bare(database: sqlite3.Connection, participant: str) -> None:
-    """Someone who has no bridge and no file left."""
+    """Someone who has no bridge and no file left. A withdrawal must not be forgotten so."""
     database.execute(
-        "DELETE FROM participants WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM sources WHERE "
-        "participant = ?1) AND NOT EXISTS (SELECT 1 FROM bridges WHERE participant = ?1)",
+        "DELETE FROM participants WHERE id = ?1 AND withdrawn IS NULL "
+        "AND NOT EXISTS (SELECT 1 FROM sources WHERE participant = ?1) "
+        "AND NOT EXISTS (SELECT 1 FROM bridges WHERE participant = ?1)",
         (participant,),
     )
 
@@ -59,7 +71,7 @@ def save(database: sqlite3.Connection, participant: str, clock: Clock, profile: 
     steps = sorted(dict((known[0].steps if known else ()) + clock.steps).items())
     database.execute(
         """
-        INSERT INTO participants VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
+        INSERT INTO participants VALUES (?, ?, ?, ?, ?, ?, NULL) ON CONFLICT (id) DO UPDATE SET
             timezone = coalesce(excluded.timezone, timezone),
             utc_offsets = excluded.utc_offsets,
             weight_kg = coalesce(excluded.weight_kg, weight_kg),

@@ -1,5 +1,6 @@
 """The study's one door. It keeps journals as the bridges wrote them, and dates them on reading."""
 
+import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +13,11 @@ from prandial.clock import Clock
 from prandial.errors import BridgeError, StudyError, warn
 from prandial.formats.folder import check_participant_id
 from prandial.recording import Profile, Recording
-from prandial.study import bridge_tables, entries, participants
-from prandial.study.database import FILE_NAME, transaction
+from prandial.study import bridge_tables, entries, participants, standing
+from prandial.study.database import FILE_NAME, compact, transaction
+from prandial.study.standing import Standing, Sync
 from prandial.study.timeline import date
+from prandial.trace import Floats
 from prandial_core import records
 from prandial_core.records import Record
 from prandial_core.runner import DETECTORS
@@ -30,6 +33,7 @@ class Bridge:
     participant: str
     next_seq: int  # every record before this one is stored, or is not to be had
     checked_seq: int  # and before this one, checked and reported
+    is_in_use: bool  # not wiped, and its wearer has not withdrawn
 
     @property
     def name(self) -> str:
@@ -63,12 +67,12 @@ class Study:
         with transaction(self.folder) as database:
             known = participants.load(database, participant)
             tables = entries.tables(database, participant)
+            query = "SELECT id FROM bridges WHERE participant = ? ORDER BY rowid"
+            worn = database.execute(query, (participant,)).fetchall()
+            journals = [_journal(database, bridge_id, 0) for (bridge_id,) in worn]
         if known is None:
-            raise StudyError(f"there is no participant {participant!r} in {self.folder}")
+            raise self._unknown(participant)
         clock, profile = known
-        journals = [
-            self.journal(one.id) for one in self.bridges() if one.participant == participant
-        ]
         undated = sum(map(_undated, journals), Counter[int]())
         for kind, name in ((records.READING, "readings"), (records.ANSWER, "button answers")):
             if undated[kind]:
@@ -87,7 +91,38 @@ class Study:
     def recordings(self) -> Iterator[Recording]:
         return map(self.recording, self.participants())
 
-    # The rest is internal: what pairing, sync and replay need.
+    # The rest is internal: what the commands need.
+
+    def check_known(self, participant: str) -> None:
+        if not self.details(participant):
+            raise self._unknown(participant)
+
+    def _unknown(self, participant: str) -> StudyError:
+        return StudyError(f"there is no participant {participant!r} in {self.folder}")
+
+    def standing(self, participant: str) -> Standing:
+        with transaction(self.folder) as database:
+            return standing.load(database, participant)
+
+    def withdraw(self, participant: str, time: int | None) -> None:
+        """With no time, they take part again. Withdrawing twice keeps the first time."""
+        self.check_known(participant)
+        with transaction(self.folder, write=True) as database:
+            database.execute(
+                "UPDATE participants SET withdrawn = "
+                "CASE WHEN ?1 IS NOT NULL THEN coalesce(withdrawn, ?1) END WHERE id = ?2",
+                (time, participant),
+            )
+
+    def erase(self, participant: str) -> list[str]:
+        """Returns the names of their bridges that are not known to be wiped."""
+        self.check_known(participant)
+        with transaction(self.folder, write=True) as database:
+            query = "SELECT id FROM bridges WHERE participant = ? AND NOT wiped"
+            names = [bridge_name(one) for (one,) in database.execute(query, (participant,))]
+            database.execute("DELETE FROM participants WHERE id = ?", (participant,))
+        compact(self.folder)
+        return names
 
     def details(self, participant: str) -> tuple[Clock, Profile] | None:
         with transaction(self.folder) as database:
@@ -189,19 +224,31 @@ class Study:
                     participants.remove_if_bare(database, who)
 
     def bridges(self) -> list[Bridge]:
-        query = "SELECT id, participant, next_seq, checked_seq FROM bridges ORDER BY rowid"
+        query = (
+            "SELECT bridges.id, participant, next_seq, checked_seq, "
+            "NOT wiped AND withdrawn IS NULL FROM bridges "
+            "JOIN participants ON participant = participants.id ORDER BY bridges.rowid"
+        )
         with transaction(self.folder) as database:
             return [Bridge(*row) for row in database.execute(query)]
 
-    def chosen_bridges(self, name: str | None, participant: str | None) -> list[Bridge]:
+    def chosen_bridges(
+        self, name: str | None, participant: str | None, in_use: bool = True
+    ) -> list[Bridge]:
         """Those that fit both, of which there must be one."""
         named = [bridge for bridge in self.bridges() if name in (None, bridge.name)]
         if not named:
             what = f"no bridge named {name}" if name else "no bridge yet"
             raise BridgeError(f"the study has {what}: add one with `prandial pair`")
         chosen = [bridge for bridge in named if participant in (None, bridge.participant)]
+        if usable := [bridge for bridge in chosen if bridge.is_in_use or not in_use]:
+            return usable
+        if chosen and (name or participant) and self.standing(chosen[0].participant).withdrawn:
+            raise participants.withdrawn(chosen[0].participant)
         if chosen:
-            return chosen
+            raise BridgeError(
+                "there is nothing to sync: each such bridge is wiped, or its wearer has withdrawn"
+            )
         if name:
             raise BridgeError(f"bridge {name} is {named[0].participant}'s, not {participant}'s")
         raise BridgeError(
@@ -209,7 +256,15 @@ class Study:
         )
 
     def bridge(self, bridge_id: bytes) -> Bridge:
-        return next(bridge for bridge in self.bridges() if bridge.id == bridge_id)
+        for bridge in self.bridges():
+            if bridge.id == bridge_id:
+                return bridge
+        raise StudyError(f"the wearer of bridge {bridge_name(bridge_id)} has just been erased")
+
+    def note_wiped(self, name: str) -> None:
+        wiped = [(one.id,) for one in self.bridges() if one.name == name]
+        with transaction(self.folder, write=True) as database:
+            database.executemany("UPDATE bridges SET wiped = 1 WHERE id = ?", wiped)
 
     def store(self, bridge_id: bytes, batch: Sequence[Record], end_seq: int) -> None:
         with transaction(self.folder, write=True) as database:
@@ -222,9 +277,8 @@ class Study:
             )
 
     def journal(self, bridge_id: bytes, first_seq: int = 0) -> list[Record]:
-        query = "SELECT record FROM journal WHERE bridge = ? AND seq >= ? ORDER BY seq"
         with transaction(self.folder) as database:
-            return [Record(data) for (data,) in database.execute(query, (bridge_id, first_seq))]
+            return _journal(database, bridge_id, first_seq)
 
     def replay_start(self, bridge_id: bytes, seq: int) -> int:
         """A point before `seq` that leaves every detector a checkpoint to start from."""
@@ -238,17 +292,23 @@ class Study:
             )
             return int((found.fetchone() or (0,))[0])
 
-    def log_sync(self, bridge: Bridge, time: int, agreement: str) -> None:
+    def log_sync(self, bridge: Bridge, sync: Sync) -> None:
         with transaction(self.folder, write=True) as database:
-            row = (bridge.id, time, bridge.checked_seq, bridge.next_seq, agreement)
-            database.execute("INSERT INTO syncs VALUES (?, ?, ?, ?, ?)", row)
+            standing.log(database, bridge.id, (bridge.checked_seq, bridge.next_seq), sync)
             database.execute(
                 "UPDATE bridges SET checked_seq = max(checked_seq, ?) WHERE id = ?",
                 (bridge.next_seq, bridge.id),
             )
 
-    def undated_readings(self, bridge_id: bytes) -> int:
-        return _undated(self.journal(bridge_id))[records.READING]
+    def reading_times(self, bridge_id: bytes) -> Floats:
+        """NaN for each whose time cannot be known."""
+        journal = self.journal(bridge_id)
+        return date(journal)[0][[record.kind == records.READING for record in journal]]
+
+
+def _journal(database: sqlite3.Connection, bridge_id: bytes, first_seq: int) -> list[Record]:
+    query = "SELECT record FROM journal WHERE bridge = ? AND seq >= ? ORDER BY seq"
+    return [Record(data) for (data,) in database.execute(query, (bridge_id, first_seq))]
 
 
 def _undated(journal: Sequence[Record]) -> Counter[int]:

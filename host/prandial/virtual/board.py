@@ -26,6 +26,7 @@ class Board:
     """`fault` is set, and the board goes dark, if the firmware ends or the rig fails."""
 
     BOOT_S = 3.0  # an assumed cost of the boot loader, the imports and starting Bluetooth
+    BATTERY_MV = 4000
 
     def __init__(self, air: Air, folder: Path, interpreter: Interpreter, address: str) -> None:
         self.console: list[str] = []
@@ -33,7 +34,7 @@ class Board:
         self.resets = 0  # that the firmware asked for, or the watchdog made
         self.main = firmware_folder() / "main.py"
         self.devices: dict[str, Callable[..., Any]] = {}  # serve the stand-ins' calls, by name
-        self.battery_mv = 4000
+        self.battery_mv = self.BATTERY_MV
         # How fast its clock runs, awake and asleep. A change takes effect at the next boot.
         self.drift_ppm = self.sleep_drift_ppm = 0.0
         self.rtc_start_s = self.ticks_start_ms = 0

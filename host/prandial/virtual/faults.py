@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 
-from prandial.device.sync import sync
+from prandial.device.study_day import sync
 from prandial.errors import BridgeError
 from prandial.study import Study
 from prandial.virtual.peers.peer import Peer

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from prandial.device import control, pairing
 from prandial.device.agreement import check
-from prandial.device.sync import SyncResult, sync
+from prandial.device.study_day import sync
+from prandial.device.sync import SyncResult
 from prandial.device.zones import zone_settings
 from prandial.errors import BridgeError, InputError, UnfitDataError, warn
 from prandial.progress import Progress, no_progress
@@ -46,6 +47,7 @@ def replay(
     source: str = "cgms",
     faults: int | None = None,
     then_sync: bool = True,
+    battery_mv: int | None = None,
     interpreter: Interpreter | None = None,
     on_wear: Progress = no_progress,
     on_sync: Progress = no_progress,
@@ -59,6 +61,7 @@ def replay(
 
     async def act(place: world.World) -> Replay:
         adapter, board = place.laptop.adapter, place.board
+        board.battery_mv = battery_mv or board.battery_mv
         passkey = pairing.issue_passkey(board.put_files)
         who = (recording.participant, recording.clock, recording.profile)
         name = await pairing.pair(study, adapter, *who, passkey=passkey)

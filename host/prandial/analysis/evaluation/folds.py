@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from prandial.cohort import Member, readable, run_all
+from prandial.cohort import Member, readable
 from prandial.detectors.interface import Learner
 from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError, warn
 from prandial.progress import Progress
+from prandial.workers import run_all
 
 FOLDS = 5
 _GROUPINGS = ("auto", "id", "prefix")

@@ -15,7 +15,7 @@ from prandial.analysis.evaluation.folds import FOLDS, fold_models
 from prandial.analysis.evaluation.rules import Found
 from prandial.analysis.scoring import clock_control
 from prandial.clock import DAY_S, Clock, Seconds
-from prandial.cohort import Member, for_each
+from prandial.cohort import Member, results_of
 from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError, warn
 from prandial.formats.detections import Detections
 from prandial.occasions import Diary, diary_of, warn_if_model_labelled
@@ -67,7 +67,7 @@ def run_trial(
     outside = outside or {}
     refit = [one for one in entrants if plan.folds and one.needs_model(plan.taught)]
     work = partial(_sit, [one for one in entrants if one not in refit], outside, plan)
-    sittings = for_each(members, work, jobs, progress).reported()
+    sittings = dict(results_of(members, work, jobs, progress))
     learned = {one.label: _learned_from(one, plan) for one in entrants}
     refit += [one for one in entrants if one not in refit and _has_leaked(one, sittings)]
 
@@ -83,7 +83,7 @@ def run_trial(
                 )
                 work = partial(_sit, [replace(one, models=models) for one in same], {}, plan)
                 with warnings.catch_warnings(action="ignore", category=PrandialWarning):
-                    again = for_each(members, work, jobs, progress).reported()
+                    again = dict(results_of(members, work, jobs, progress))
                 _take_up(same, again, sittings)
                 for one in same:
                     learned[one.label] = _learned_from(one, plan, f"{count} folds")

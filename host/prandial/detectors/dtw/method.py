@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 
 from prandial.detectors.dtw.learning import RISE_MGDL, examples_from, templates_from
+from prandial.detectors.dtw.matching import Matcher
 from prandial.detectors.dtw.model import SHIPPED, model_text, read_model
 from prandial.detectors.dtw.phases import PHASES, Templates
-from prandial.detectors.dtw.search import Matcher, search
+from prandial.detectors.dtw.search import search
 from prandial.detectors.interface import Learner, Meals, Method, Request, lesson_from
 from prandial.errors import UnfitDataError, warn
 from prandial.models import marks_of, open_model
@@ -25,7 +26,8 @@ def find(request: Request) -> Meals:
                 f"so the {source} template stands in. Raise --learn-days to learn from more"
             )
         templates |= learned
-    return search(request.trace, Matcher(templates, _LEAST_RISE_MGDL[request.settings]))
+    rise_mgdl = _LEAST_RISE_MGDL[request.settings]
+    return search(request.trace, Matcher(templates, rise_mgdl, skips=not request.explains))
 
 
 def train(recordings: Iterable[Recording]) -> str:

@@ -4,63 +4,31 @@ The stretches are laid end to end, so that a record full of gaps is vectorised a
 one. Windows and runs never cross a join: the last points of a stretch start no window.
 """
 
-from dataclasses import dataclass
+from itertools import takewhile
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prandial.clock import Clock, Seconds
+from prandial.clock import Seconds
+from prandial.detectors.dtw.matching import THRESHOLDS, Indices, Matcher, matches
 from prandial.detectors.dtw.phases import PHASES, STEP_MIN, Templates, phase_numbers
-from prandial.detectors.dtw.warping import warping_costs
 from prandial.detectors.interface import Meals
 from prandial.detectors.smoothing import (
     FILTER_POINTS,
     UNSETTLED,
-    scaled,
     smoothed,
     usable_stretches,
 )
 from prandial.evidence import Evidence, stacked
 from prandial.trace import Floats, Trace
 
-Indices = NDArray[np.intp]
-
-_BLOCK = 512  # windows, or cuts, at a time
-_FLAT_MGDL = 1e-6  # below this, scaling would only magnify the filter's rounding
-_RISE_POINTS = 60 // STEP_MIN + 1
+_BLOCK = 512  # cuts at a time
 _WINDOW_POINTS = np.array([phase.window_points for phase in PHASES])
-_THRESHOLDS = np.array([phase.threshold for phase in PHASES])
 _REACH = int(_WINDOW_POINTS.max()) + UNSETTLED  # how far back a cut can change a window
 
 
-@dataclass(frozen=True, eq=False)
-class Matcher:
-    templates: Templates
-    least_rise_mgdl: float
-
-    def distances(self, mgdl: Floats, starts: Indices, phases: Indices) -> Floats:
-        """The distance of the window at each start, or NaN where it is flat or rises too little."""
-        result = np.full(len(starts), np.nan)
-        for number, phase in enumerate(PHASES):
-            chosen = np.flatnonzero(phases == number)
-            for first in range(0, len(chosen), _BLOCK):
-                block = chosen[first : first + _BLOCK]
-                windows = mgdl[starts[block, None] + np.arange(phase.window_points)]
-                rise = windows[:, :_RISE_POINTS].max(axis=1) - windows[:, 0]
-                fit = (np.ptp(windows, axis=1) > _FLAT_MGDL) & (rise >= self.least_rise_mgdl)
-                costs = warping_costs(scaled(windows[fit]), self.templates[phase.name])
-                result[block[fit]] = costs / phase.window_points
-        # Rounding lets the first of several equal windows win, as on a straight ramp.
-        return result.round(10)
-
-
-def _matches(distances: Floats, phases: Indices) -> Floats:
-    """Infinity in place of each distance that is no match."""
-    return np.where(distances < _THRESHOLDS[phases], distances, np.inf)
-
-
-class _Points(NamedTuple):
+class Points(NamedTuple):
     """Every five-minute point of every stretch."""
 
     seconds: Seconds
@@ -70,24 +38,26 @@ class _Points(NamedTuple):
     firsts: Indices  # where the point's stretch begins
     ends: Indices  # and one past where it ends
 
+    @property
+    def starts(self) -> Indices:
+        """Those whose window is whole."""
+        return np.flatnonzero(np.arange(len(self.ends)) + _WINDOW_POINTS[self.phases] <= self.ends)
+
 
 def search(trace: Trace, matcher: Matcher) -> Meals:
-    stretches = usable_stretches(trace)
-    points = _end_to_end(stretches, trace.clock)
-    measured = np.full(len(points.seconds), np.nan)
-    starts = np.flatnonzero(np.arange(len(measured)) + _WINDOW_POINTS[points.phases] <= points.ends)
-    measured[starts] = matcher.distances(points.smooth, starts, points.phases[starts])
-    distances = _matches(measured, points.phases)
+    points = points_of(trace)
+    measured = matcher.sliding(points.smooth, points.starts, points.phases)
+    distances = matches(measured, points.phases)
 
     runs = _runs(distances)
-    meals = _best_of_runs(distances)
+    meals = best_of_runs(distances)
     cuts = _earliest_cuts(points, matcher, distances, meals, runs[:, 0], trace.thinned().seconds)
-    score = 1 - distances[meals] / _THRESHOLDS[points.phases[meals]]
+    score = 1 - distances[meals] / THRESHOLDS[points.phases[meals]]
     evidence = _evidence(points, measured, matcher.templates)
     return Meals(points.seconds[meals], cuts, score, evidence=evidence)
 
 
-def _evidence(points: _Points, distances: Floats, templates: Templates) -> Evidence:
+def _evidence(points: Points, distances: Floats, templates: Templates) -> Evidence:
     shapes = [
         (np.full(len(shape), name), STEP_MIN * np.arange(len(shape)), shape)
         for name, shape in templates.items()
@@ -99,21 +69,22 @@ def _evidence(points: _Points, distances: Floats, templates: Templates) -> Evide
             "phase": np.array([phase.name for phase in PHASES])[points.phases],
             "window_minutes": STEP_MIN * (_WINDOW_POINTS - 1)[points.phases],
             "distance": distances,
-            "threshold": _THRESHOLDS[points.phases],
+            "threshold": THRESHOLDS[points.phases],
         },
         "templates": stacked(("phase", "minute", "level"), shapes),
     }
 
 
-def _end_to_end(stretches: list[Trace], clock: Clock) -> _Points:
+def points_of(trace: Trace) -> Points:
+    stretches = usable_stretches(trace)
     lengths = np.array([len(stretch) for stretch in stretches], np.intp)
     parts = [(one.seconds, one.mgdl, smoothed(one.mgdl)) for one in stretches]
     seconds, raw, smooth = stacked(("time", "raw", "smooth"), parts).values()
-    return _Points(
+    return Points(
         seconds,
         raw,
         smooth,
-        phase_numbers(seconds, clock),
+        phase_numbers(seconds, trace.clock),
         np.repeat(lengths.cumsum() - lengths, lengths),
         np.repeat(lengths.cumsum(), lengths),
     )
@@ -125,12 +96,12 @@ def _runs(distances: Floats) -> Indices:
     return np.flatnonzero(edges).reshape(-1, 2)
 
 
-def _best_of_runs(distances: Floats) -> Indices:
+def best_of_runs(distances: Floats) -> Indices:
     return np.array([a + distances[a:b].argmin() for a, b in _runs(distances)], np.intp)
 
 
 def _earliest_cuts(
-    points: _Points,
+    points: Points,
     matcher: Matcher,
     distances: Floats,
     meals: Indices,
@@ -156,14 +127,21 @@ def _earliest_cuts(
             first = min(run_starts[which], cut - _REACH)
             while first > 0 and np.isfinite(distances[first - 1]):
                 first -= 1
-            seen = np.r_[distances[max(first, 0) : max(cut - _REACH, 0)], tails[row]]
-            given[row] |= meals[which] - first in _best_of_runs(seen)
+            seen = distances[max(first, 0) : max(cut - _REACH, 0)].tolist() + tails[row].tolist()
+            given[row] |= _is_best(seen, meals[which] - first)
         reading[block[~given]] += 1
         waiting = np.r_[block[~given], waiting[_BLOCK:]]
     return np.asarray(readings[reading])
 
 
-def _last_distances(points: _Points, matcher: Matcher, distances: Floats, cuts: Indices) -> Floats:
+def _is_best(distances: list[float], at: int) -> bool:
+    """Whether `best_of_runs` would choose this window."""
+    own = distances[at]
+    before, after = (takewhile(isfinite, side) for side in (distances[:at][::-1], distances[at:]))
+    return isfinite(own) and all(one > own for one in before) and own <= min(after)
+
+
+def _last_distances(points: Points, matcher: Matcher, distances: Floats, cuts: Indices) -> Floats:
     """A row a cut: the distances at the last _REACH points, had the stretch ended there."""
     at = cuts[:, None] + np.arange(-_REACH, 0)
     inside = at >= points.firsts[cuts - 1, None]
@@ -176,4 +154,4 @@ def _last_distances(points: _Points, matcher: Matcher, distances: Floats, cuts: 
     result = np.where(inside & (spare >= UNSETTLED), distances[at], np.inf)
     moved = inside & (spare >= 0) & (spare < UNSETTLED)
     result[moved] = matcher.distances(mgdl.ravel(), np.flatnonzero(moved), phases[moved])
-    return _matches(result, phases)
+    return matches(result, phases)

@@ -1,59 +1,11 @@
-"""What the bridge's commands print."""
+"""A bridge's status, as `status` and `configure` print it."""
 
 import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from prandial.errors import BridgeError, warn
-
 if TYPE_CHECKING:
     from prandial.device.control import Status
-    from prandial.device.sync import SyncResult
-
-_SHOWN = 5
-
-
-def summary(result: "SyncResult") -> dict[str, Any]:
-    counts = {
-        key: len(value) if isinstance(value, list) else value
-        for key, value in asdict(result.agreement).items()
-    }
-    return {
-        "participant": result.participant,
-        "bridge": result.bridge,
-        **counts,
-        "undated_readings": result.undated,
-        "battery_percent": result.status and result.status.battery_percent,
-        "finished": result.failure is None,
-    }
-
-
-def raise_concerns(results: "list[SyncResult]") -> None:
-    for result in results:
-        who, agreement = f"{result.participant} ({result.bridge})", result.agreement
-        for disagreement in agreement.disagreements[:_SHOWN]:
-            warn(f"{who}: {disagreement}")
-        if agreement.lost_records:
-            warn(
-                f"{who}: up to {agreement.lost_records} records were no longer on the bridge, "
-                f"which leaves {agreement.unchecked_readings} readings unchecked"
-            )
-        if agreement.crashes:
-            causes = "; ".join(list(dict.fromkeys(agreement.crashes))[:_SHOWN])
-            warn(f"{who}: the bridge crashed {len(agreement.crashes)} times: {causes}")
-        waiting = result.status.dropped_readings if result.status else 0
-        if dropped := agreement.dropped_readings + waiting:
-            warn(
-                f"{who}: its journal was full and turned away {dropped} readings. "
-                "Those that the source can back-fill come with the next sync"
-            )
-        if result.status and result.status.problem and not waiting:
-            warn(f"{who}: {result.status.problem}")
-    failures = [f"bridge {one.bridge}: {one.failure}" for one in results if one.failure]
-    if failures:
-        raise BridgeError(
-            f"the sync did not finish, and what arrived is kept. {'; '.join(failures)}"
-        )
 
 
 def show_status(status: "Status", as_json: bool) -> None:

@@ -1,0 +1,78 @@
+"""The command that runs a small study from start to end."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from prandial.cli.output import progress_bars, say
+from prandial.cli.reach import need_virtual_extra, with_adapter
+from prandial.cli.sync import arrivals, refuse_unfinished, show_arrivals, warn_of
+from prandial.errors import InputError, PrandialError
+from prandial.wording import count
+
+if TYPE_CHECKING:
+    from prandial.simulation.demo import Wearer
+    from prandial.study import Study
+
+
+def demo(
+    out: Annotated[
+        Path, Option(metavar="DIR", help="For the study, its bridges and the report.")
+    ] = Path("demo"),
+    days: Annotated[int, Option(metavar="N", min=1, max=90, help="Of wear.")] = 14,
+) -> None:
+    """Run the whole path on a small simulated study."""
+    need_virtual_extra()
+    from joblib import cpu_count
+
+    from prandial.device.study_day import sync
+    from prandial.formats.options import NO_OPTIONS
+    from prandial.inputs import members_in
+    from prandial.report import write_report
+    from prandial.simulation.demo import demo_study
+    from prandial.study import Study
+    from prandial.workers import run_all
+
+    study, wearers = Study(out / "study", create=True), demo_study(days)
+    names = [one.recording.participant for one in wearers]
+    folders = {who: out / "bridges" / who for who in names}
+    _clear(study, folders)
+    say(f"{len(wearers)} simulated participants each wear a bridge for {count(days, 'day')}.")
+    tasks = [partial(_wear, one, study, folders[one.recording.participant]) for one in wearers]
+    with progress_bars("Wearing the bridges") as (bar,):
+        for outcome in run_all(tasks, cpu_count(), bar):
+            if isinstance(outcome, PrandialError):
+                raise outcome
+    with progress_bars("Syncing", fleeting=True) as (bar,):
+        results = with_adapter(list(folders.values()), partial(sync, study, progress=bar))
+    rows = arrivals(results)
+    show_arrivals(rows, as_json=False, for_people=True)
+    for result in results:
+        warn_of(result)
+    refuse_unfinished(results)
+    disagreements = sum(row["disagreements"] for row in rows)
+    print(f"{count(disagreements, 'disagreement')} between the bridges and the laptop.")
+    print(f"Study: {study.folder}")
+    print(f"Report: {write_report(members_in(study.folder, NO_OPTIONS), out / 'report')}")
+
+
+def _clear(study: "Study", folders: dict[str, Path]) -> None:
+    """An earlier demo makes way. Nothing else does."""
+    from prandial.virtual.world import holds_bridge
+
+    known = {who: study.details(who) for who in study.participants()}
+    if any(who not in folders or not (one and one[1].simulated) for who, one in known.items()):
+        raise InputError(f"{study.folder} is a study of other people: choose another --out")
+    for who in known:
+        study.erase(who)
+    for folder in filter(holds_bridge, folders.values()):
+        shutil.rmtree(folder)
+
+
+def _wear(wearer: "Wearer", study: "Study", folder: Path) -> None:
+    from prandial.virtual.replay import replay
+
+    replay(wearer.recording, study, folder, then_sync=False, battery_mv=wearer.battery_mv)

@@ -1,0 +1,104 @@
+"""How each participant stands with their bridges, and what of that needs someone's attention."""
+
+import json
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from prandial.clock import DAY_S
+from prandial.wording import count, duration
+
+LOW_BATTERY_PERCENT = 20
+SILENT_S = 3 * 3600  # longer than a new sensor takes to warm up
+_RECENT_S = 3 * DAY_S  # what went wrong on a Friday is still told on Monday
+
+
+@dataclass(frozen=True)
+class Sync:
+    """One attempt. None stands for what it did not learn."""
+
+    time: int
+    failure: str | None
+    problem: str
+    battery_percent: int | None
+    reading_age_s: int | None
+    agreement: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """With no argument, that of someone who is known from files alone."""
+
+    withdrawn: int | None = None  # when
+    wears_bridge: bool = False
+    last_finished: Sync | None = None
+    recent: tuple[Sync, ...] = ()  # the last days' attempts, oldest first
+
+
+def log(database: sqlite3.Connection, bridge_id: bytes, span: tuple[int, int], sync: Sync) -> None:
+    *fields, agreement = astuple(sync)
+    row = (bridge_id, *span, *fields, json.dumps(agreement))
+    database.execute(f"INSERT INTO syncs VALUES ({', '.join('?' * len(row))})", row)
+
+
+def load(database: sqlite3.Connection, participant: str) -> Standing:
+    withdrawn, in_use = database.execute(
+        "SELECT (SELECT withdrawn FROM participants WHERE id = ?1), "
+        "EXISTS (SELECT 1 FROM bridges WHERE participant = ?1 AND NOT wiped)",
+        (participant,),
+    ).fetchone()
+
+    def latest(condition: str, *values: int) -> list[Sync]:
+        rows = database.execute(
+            "SELECT time, failure, problem, battery_percent, reading_age_s, agreement FROM syncs "
+            f"JOIN bridges ON bridge = id WHERE participant = ? AND {condition}",
+            (participant, *values),
+        )
+        return [Sync(*(*row[:-1], json.loads(row[-1]))) for row in rows]
+
+    finished = latest("failure IS NULL ORDER BY time DESC, syncs.rowid DESC LIMIT 1")
+    since = finished[0].time - _RECENT_S if finished else 0
+    recent = latest("time >= ? ORDER BY time, syncs.rowid", since)
+    wears_bridge = bool(in_use) and withdrawn is None
+    return Standing(withdrawn, wears_bridge, finished[0] if finished else None, tuple(recent))
+
+
+def state_concerns(last: Sync) -> list[str]:
+    """What was wrong with the bridge when it was last reached."""
+    concerns = ["The sync did not finish"] if last.failure else []
+    if last.problem:
+        concerns.append(f"Bridge: {last.problem}")
+    if last.battery_percent is not None and last.battery_percent <= LOW_BATTERY_PERCENT:
+        concerns.append(f"Battery at {last.battery_percent} %")
+    return concerns
+
+
+def silence_concerns(last: Sync) -> list[str]:
+    if last.reading_age_s is None:
+        return [] if last.failure else ["No reading yet"]
+    return (
+        [f"No reading for {duration(last.reading_age_s)}"] if last.reading_age_s > SILENT_S else []
+    )
+
+
+def totals(syncs: Sequence[Sync]) -> dict[str, int]:
+    """The counts of their agreement checks, added up."""
+    sums: Counter[str] = Counter()
+    for sync in syncs:
+        for key, value in sync.agreement.items():
+            sums[key] += len(value) if isinstance(value, list) else value
+    return sums
+
+
+def event_concerns(syncs: Sequence[Sync]) -> list[str]:
+    """What these syncs found to have gone wrong, all told."""
+    total = totals(syncs)
+    said: dict[str, Callable[[int], str]] = {
+        "disagreements": lambda n: f"{count(n, 'disagreement')} between bridge and laptop",
+        "crashes": lambda n: f"The bridge crashed {count(n, 'time')}",
+        "lost_records": lambda n: f"Up to {count(n, 'record')} lost",
+        "dropped_readings": lambda n: f"A full journal turned away {count(n, 'reading')}",
+    }
+    return [say(number) for key, say in said.items() if (number := total[key])]
