@@ -4,15 +4,18 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STUBS := $(VENV)/micropython-stubs
 
-.PHONY: demo test test-long test-bluez lint cross clean
+# Without bytecode, each of the tests' many processes would compile pandas and SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: browser demo test test-long test-bluez lint cross clean
 
 demo: $(VENV)/.demo-ready
 	$(BIN)/prandial demo --out demo
 
-test: $(VENV)/.dev-ready
+test: $(VENV)/.dev-ready browser
 	$(BIN)/python -m pytest -n auto
 
-test-long: $(VENV)/.dev-ready
+test-long: $(VENV)/.dev-ready browser
 	$(BIN)/python -m pytest -n auto -m long
 
 # Fetches Debian's QEMU, kernel and BlueZ into build/bluez. See docs/pairing.md.
@@ -28,6 +31,13 @@ lint: $(VENV)/.dev-ready
 
 cross: $(VENV)/.dev-ready
 	$(BIN)/python tools/cross_compile.py xtensawin rv32imc
+
+# For the report's tests. Where this cannot install one, they skip and say how to.
+browser:
+	@if ! { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null \
+	    && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+	  apt-get update -qq && apt-get install -y -qq --no-install-recommends chromium >/dev/null; \
+	fi
 
 clean:
 	rm -rf $(VENV) build dist

@@ -43,6 +43,10 @@ def is_export(path: Path) -> bool:
     return not is_participant(path) and is_unzipped_export(path)
 
 
+def study_at(path: Path) -> Study | None:
+    return Study(path) if is_study(path) or path.name == FILE_NAME else None
+
+
 def recordings_in(path: Path, options: Options) -> Iterator[Recording]:
     """A folder's and a study's are read as they are reached, so that only one is in memory."""
     return (member.load() for member in members_in(path, options))
@@ -54,8 +58,7 @@ def members_in(path: Path, options: Options) -> list[Member]:
         export = chosen_export(path, options)
         warn_of_doubts(path, export)
         return members_of(export.recordings)
-    if is_study(path) or path.name == FILE_NAME:
-        study = Study(path)
+    if study := study_at(path):
         names = study.participants() if who is None else [who]
         return [Member(name, partial(study.recording, name)) for name in names]
     folders = {Path(os.path.abspath(folder)).name: folder for folder in folders_in(path)}

@@ -11,6 +11,7 @@ from prandial.clock import seconds
 from prandial.virtual.peers.cgms import PIN
 from prandial.virtual.process import cpython
 from prandial_core import records
+from prandial_core.grid import Grid
 from support.bench import MEAL, calm, scenario
 from support.interpreters import need_micropython
 
@@ -192,7 +193,10 @@ async def test_nothing_acts_on_a_reading_before_it_is_on_flash(bench, stride):
         result = await bench.sync()
         assert result.agreement.disagreements == []
         stored = len(bench.journal(records.READING)) == len(bench.taken)
-        last = bench.journal(records.DETECTION)[-1].fields() if stored else None
+        grids = [
+            one.fields() for one in bench.journal(records.DETECTION) if one.fields()[0] == Grid.ID
+        ]
+        last = grids[-1] if stored else None
         assert not stored or last[2] == bench.journal(records.READING)[-1].seq
         outcomes.add((stored, last and records.OUTCOMES[last[1]], buzzed))
         await bench.sensor.set_in_range(True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from prandial.detectors.dtw.warping import barycentre, least_costs, warping_costs, warping_path
+from prandial.detectors.dtw.warping import barycentre, least_costs, warped_templates, warping_costs
 
 levels = st.floats(0, 1)
 
@@ -24,9 +24,12 @@ def test_costs_are_the_squares_of_dtaidistances_distances(windows, template):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_path_is_dtaidistances(seed):
+def test_a_template_is_warped_along_dtaidistances_path(seed):
     window, template = np.split(np.random.default_rng(seed).random(40), [17])
-    assert list(map(tuple, warping_path(window, template))) == dtw.warping_path(template, window)
+    window = (window - window.min()) / np.ptp(window)
+    i, j = np.array(dtw.warping_path(template, window)).T
+    expected = 90 + 50 * np.bincount(j, template[i]) / np.bincount(j)
+    assert warped_templates(90 + 50 * window[None], template)[0] == pytest.approx(expected)
 
 
 def test_a_slowed_copy_costs_nothing():

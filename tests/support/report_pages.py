@@ -1,11 +1,11 @@
 """Reads the report back from its HTML, and makes recordings to put in it."""
 
+import json
 from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from prandial.cohort import members_of
 from prandial.detectors import detect
@@ -40,14 +40,27 @@ class Node:
 
     @property
     def text(self):
-        parts = (part if isinstance(part, str) else part.text for part in self.children)
-        return " ".join(" ".join(parts).split())
+        return " ".join(self._raw().split())
+
+    def _raw(self):
+        return "".join(part if isinstance(part, str) else part._raw() for part in self.children)
 
     def rows(self):
-        return [[cell.text for cell in row.all("td")] for row in self.one("tbody").all("tr")]
+        rows = self.one("tbody").all("tr")
+        return [[cell.text for cell in row.children if isinstance(cell, Node)] for row in rows]
 
-    def hour(self, attribute="x", day_hours=24):
-        return pytest.approx(float(self.attrs[attribute][:-1]) * day_hours / 100, abs=0.005)
+    def table(self, name):
+        return self.one("div", **{"aria-label": name}).rows()
+
+    def tiles(self):
+        return {
+            one.one("dt").text: one.one("b").text
+            for one in self.all("div")
+            if one.all("dt") and not one.all("div")
+        }
+
+    def data(self):
+        return json.loads(self.one("script", id="data")._raw())
 
 
 class Parser(HTMLParser):
@@ -58,7 +71,7 @@ class Parser(HTMLParser):
     def handle_starttag(self, tag, attrs):
         node = Node(tag, dict(attrs))
         self.open[-1].children.append(node)
-        if tag not in ("meta", "link"):
+        if tag not in ("meta", "link", "input"):
             self.open.append(node)
 
     def handle_endtag(self, tag):
@@ -75,11 +88,13 @@ def parse(path):
     return root
 
 
-def report(folder, *recordings):
-    """The cohort page, then each page that it links to."""
-    index = parse(write_report(members_of(recordings), folder))
-    links = [person.one("h2").one("a") for person in index.all(kind="person")]
-    return index, *(parse(folder / link.attrs["href"]) for link in links)
+def report(folder, *recordings, **how):
+    """The cohort page, then each person's, reached by its link."""
+    index = parse(write_report(members_of(recordings), folder, workers=1, **how))
+    links = {
+        one.text: one.attrs["href"] for row in index.all("th", scope="row") for one in row.all("a")
+    }
+    return index, *(parse(folder / links[one.participant]) for one in recordings)
 
 
 def flat(start="2025-01-06", periods=288, step="5min", tz=None):
@@ -92,4 +107,9 @@ def demo_with_alerts():
     times = detect(recording, "grid")["time"]
     outcomes = np.resize(["alerted", "merged", "stale"], len(times))
     alerts = {"time": times, "detector": "grid", "outcome": outcomes, "reading_age_s": 120}
-    return replace(recording, alerts=pd.DataFrame(alerts))
+    answers = {
+        "time": times[:2] + pd.Timedelta("2min"),
+        "answer": ["yes", "no"],
+        "alert_age_s": 120,
+    }
+    return replace(recording, alerts=pd.DataFrame(alerts), answers=pd.DataFrame(answers))

@@ -1,6 +1,8 @@
 """The commands that go through a cohort: in parallel, and past one participant's bad data."""
 
+import contextlib
 import io
+import socket
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +11,8 @@ import pandas as pd
 import pytest
 from rich.text import Text
 
+from prandial import detectors, workers
+from prandial.detectors import detect
 from prandial.formats.folder import write_participant
 from support.toy_body import toy_participant
 
@@ -59,6 +63,56 @@ def test_workers_give_the_same_results_and_warnings(cli, cohort):
     said = [[line for line in one.err.splitlines() if "Warn" in line] for one in (alone, several)]
     assert said[0] == said[1]
     assert any("no body weight" in line for line in said[0])
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """Two workers of two threads, which work in another folder than the commands do."""
+    from distributed import LocalCluster
+
+    with (
+        contextlib.chdir(tmp_path_factory.mktemp("elsewhere")),
+        LocalCluster(2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+    ):
+        yield cluster.scheduler_address
+
+
+def test_a_dask_cluster_gives_the_same_results_and_warnings(cli, cohort, scheduler):
+    Path("cohort/c/profile.json").write_text("{}")
+    for command in ("detect", "audit", "timing"):
+        here, there = (
+            cli(command, cohort.absolute()),
+            cli(command, cohort, "--scheduler", scheduler),
+        )
+        assert len(table(here)) > 8
+        assert (there.out, there.err) == (here.out, here.err)
+    for out, more in (("here", []), ("there", ["--scheduler", scheduler])):
+        cli("report", cohort, "--out", out, *more)
+    for path in Path("here/csv").rglob("*.csv"):
+        assert path.read_text() == Path("there", *path.parts[1:]).read_text()
+
+
+def test_a_scheduler_that_is_not_there_is_named(cli, cohort, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    with socket.socket() as held:  # bound and not listening, so that nothing else can answer
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        (message,) = cli("detect", cohort, "--scheduler", address, code=1).err.splitlines()
+    assert f"no Dask scheduler answers at {address}" in message
+
+
+def test_rows_are_written_as_they_come_and_a_file_only_when_whole(cli, cohort, monkeypatch):
+    def stop_at_c(recording, *more, **how):
+        if recording.participant == "c":
+            raise KeyboardInterrupt
+        return detect(recording, *more, **how)
+
+    Path("found.csv").write_text("earlier")
+    monkeypatch.setattr(detectors, "detect", stop_at_c)
+    assert set(table(cli("detect", cohort, code=130))["participant"]) == {"a"}
+    cli("detect", cohort, "--out", "found.csv", code=130)
+    assert Path("found.csv").read_text() == "earlier"
+    assert sorted(path.name for path in Path().iterdir()) == ["cohort", "found.csv"]
 
 
 def test_evidence_is_written_beside_the_result(cli, cohort):
@@ -123,6 +177,7 @@ def test_corbetts_rule_scores_timing_beside_the_bolus(cli, cohort):
         ("evaluate cohort/a --method patterns --rule prandial-live", "gives no `detected_at`"),
         ("evaluate cohort --events a.csv --out a.csv", "two results"),
         ("routine cohort --detections a.csv --out a.csv", "where detections are read"),
+        ("audit cohort --jobs 2 --scheduler there", "not both"),
         ("routine cohort --table all", "unknown table"),
         ("routine cohort --settings rising", "need a --method"),
         ("routine cohort/a --study-days 10", "50 % or less"),

@@ -5,7 +5,10 @@ import os
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 # Each may import only from those before it.
@@ -41,6 +44,31 @@ def test_imports_run_one_way():
             assert not barred & {name.split(".")[0] for name in imports(path)}, path
 
 
+@pytest.mark.parametrize("folder", ["host", "shared_algorithms", "firmware"])
+def test_no_modules_import_each_other_even_within_a_layer(folder):
+    paths = {
+        ".".join(path.relative_to(ROOT / folder).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    uses = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(uses).static_order())) > len(paths) > 10
+
+
+def test_help_waits_for_no_heavy_library():
+    code = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "import prandial.cli as c; c.main(['--help'])"
+    )
+    shown = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "withdraw" in shown
+    assert not {"numpy", "pandas", "scipy", "bleak", "jinja2", "joblib", "asyncio"} & set(shown)
+
+
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
@@ -51,7 +79,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
 
     code = (
         "import prandial_core, prandial.bundled as b, prandial.cli as c;"
-        "print(b.firmware_folder(), prandial_core.__file__); c.main(['demo'])"
+        "print(b.firmware_folder(), prandial_core.__file__); c.main(['demo', '--days', '1'])"
     )
     environment = {**os.environ, "PYTHONPATH": str(site)}
     result = subprocess.run(
@@ -59,4 +87,5 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     assert result.stdout.splitlines()[0].count(str(site)) == 2
-    assert (tmp_path / "demo/report/index.html").is_file()
+    assert "Observable" in (tmp_path / "demo/report/index.html").read_text(encoding="utf-8")
+    assert (site / "prandial/report/vendor/LICENSES.txt").is_file()

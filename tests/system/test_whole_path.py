@@ -130,7 +130,9 @@ def test_the_demo(cli):
     shown = cli("demo", "--out", "D")
     assert "0 disagreements" in shown.out
     assert "simulated" in Path("D/report/index.html").read_text(encoding="utf-8").lower()
-    recording = prandial.read("D/study")
+    assert "No reading for 2 days" in shown.out
+    assert len(list(Path("D/report").glob("participant-*.html"))) == 4
+    recording = prandial.read("D/study", participant="simulated-01")
     assert recording.profile.simulated
     assert len(recording.alerts) > 10
     assert (prandial.meal_times(recording)["offset_minutes"] < -20).sum() >= 3

@@ -40,17 +40,23 @@ def daily_availability(recording: Recording, *, study_days: float | None = None)
     return table if end > start else table[:0]
 
 
+def worn_between(readings: Seconds, starts: Seconds, ends: Seconds) -> Seconds:
+    """The seconds that the readings from each start to its end stand for."""
+    running = np.append(0, sensor_periods(readings).cumsum())
+    return np.asarray(running[readings.searchsorted(ends)] - running[readings.searchsorted(starts)])
+
+
 def _span(recording: Recording, study_days: float | None) -> tuple[int, int]:
     if study_days is not None and not 0 < study_days <= 36_500:
         raise InputError(f"--study-days takes a number of days above 0, not {study_days:g}")
     readings = recording.trace.seconds
     if not len(readings):
         return 0, 0
-    start, end = int(readings[0]), int(readings[-1] + _periods(readings)[-1])
+    start, end = int(readings[0]), int(readings[-1] + sensor_periods(readings)[-1])
     return start, end if study_days is None else start + round(study_days * DAY_S)
 
 
-def _periods(readings: Seconds) -> Seconds:
+def sensor_periods(readings: Seconds) -> Seconds:
     """The sensor's period at each reading. Ten minutes is five with every other reading lost."""
     spacings = pd.Series(np.diff(readings, append=readings[-1:] + PERIOD_S))
     usual = spacings.rolling(_NEIGHBOURS, 1, center=True).median().to_numpy()
@@ -61,9 +67,9 @@ def _periods(readings: Seconds) -> Seconds:
 def _coverage(recording: Recording, edges: Seconds) -> tuple[Seconds, Seconds, float]:
     """The readings between edges and the seconds that they stand for; and the usual period."""
     readings = recording.trace.seconds
-    periods, before = _periods(readings), np.searchsorted(readings, edges)
+    periods, before = sensor_periods(readings), np.searchsorted(readings, edges)
     usual_s = float(np.median(periods)) if len(periods) else PERIOD_S
-    return np.diff(before), np.diff(np.append(0, periods.cumsum())[before]), usual_s
+    return np.diff(before), worn_between(readings, edges[:-1], edges[1:]), usual_s
 
 
 def _counts(

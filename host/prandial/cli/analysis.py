@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from prandial.workers import Workers
 
 METHOD_NAMES = "dtw, grid, heuristic, hindsight, patterns, quantile, sentinel or std-window"
+MethodName = Annotated[
+    str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}. By default hindsight.")
+]
 Settings = Annotated[
     str | None,
     Option(metavar="NAME", help="Named settings; a paper's method has the paper's by default."),
@@ -44,9 +47,7 @@ def detect(
     source: Input,
     options: "Options",
     workers: "Workers",
-    method: Annotated[
-        str | None, Option(metavar="NAME", help=f"{METHOD_NAMES}. By default hindsight.")
-    ] = None,
+    method: MethodName = None,
     settings: Settings = None,
     learn_days: LearnDays = None,
     use_insulin: Annotated[

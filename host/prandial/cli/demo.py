@@ -56,7 +56,8 @@ def demo(
     disagreements = sum(row["disagreements"] for row in rows)
     print(f"{count(disagreements, 'disagreement')} between the bridges and the laptop.")
     print(f"Study: {study.folder}")
-    print(f"Report: {write_report(members_in(study.folder, NO_OPTIONS), out / 'report')}")
+    index = write_report(members_in(study.folder, NO_OPTIONS), out / "report", study=study)
+    print(f"Report: {index}")
 
 
 def _clear(study: "Study", folders: dict[str, Path]) -> None:

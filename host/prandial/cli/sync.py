@@ -144,7 +144,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
     return [
         *("" if row[key] is None else str(row[key]) for key in _PLAIN),
         "" if minutes is None else f"{duration(60 * minutes)} ago",
-        "" if battery is None else f"{battery} %",
+        "" if battery is None else f"{battery}%",
         row["attention"],
     ]
 

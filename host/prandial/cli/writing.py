@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from prandial.cli.cohort import Input, Jobs, OutFolder, for_everyone, shares_work
+from prandial.cli.analysis import MethodName, Settings
+from prandial.cli.cohort import Input, Jobs, Model, OutFolder, for_everyone, shares_work
 from prandial.cli.output import progress_bars, show_parts
 from prandial.cli.reading import reads_files
 from prandial.errors import InputError, PrandialError
@@ -19,14 +20,29 @@ if TYPE_CHECKING:
 
 @reads_files
 @shares_work
-def report(source: Input, options: "Options", workers: "Workers", out: OutFolder) -> None:
-    """Write a cohort page, and a page for each participant."""
-    from prandial.inputs import members_in
-    from prandial.report import write_report
+def report(
+    source: Input,
+    options: "Options",
+    workers: "Workers",
+    out: OutFolder,
+    display_unit: Annotated[
+        str, Option(metavar="mg/dL|mmol/L", help="What the pages open in. Each can be switched.")
+    ] = "mg/dL",
+    method: MethodName = None,
+    settings: Settings = None,
+    model: Model = None,
+) -> None:
+    """Write a cohort page, a page for each participant, and their tables as CSV."""
+    from prandial.detectors import DEFAULT_METHOD
+    from prandial.inputs import members_in, study_at
+    from prandial.report import Choices, write_report
+    from prandial.report.formatting import UNITS
 
+    unit = next((one for one in UNITS if one.lower() == display_unit.lower()), display_unit)
+    choices = Choices(method or DEFAULT_METHOD, settings, model, unit)
     members = members_in(source, options)
     with progress_bars("Participants", fleeting=True) as (bar,):
-        index = write_report(members, out, workers, bar)
+        index = write_report(members, out, choices, study_at(source), workers, bar)
     print(index)
 
 

@@ -33,6 +33,7 @@ async def sync(
     waiting = {bridge.name: bridge for bridge in study.chosen_bridges(name, participant)}
     results, left_s = [], CYCLE_S if wait else SCAN_S
     while waiting and left_s > 0:
+        _end_if_cancelled()
         # Each is synced as soon as it is heard, since it may be awake for seconds only.
         began = adapter.now()
         found = await scan(adapter, waiting, left_s)
@@ -66,6 +67,7 @@ async def watch(
     due: dict[str, float] = {}
     is_begun, told = False, ""
     while True:
+        _end_if_cancelled()
         try:
             bridges = study.chosen_bridges(name, participant)
             wanted = {one.name: one for one in bridges if due.get(one.name, 0) <= adapter.now()}
@@ -83,9 +85,16 @@ async def watch(
                 on_result(result)
                 told = ""
         except PrandialError as error:
+            _end_if_cancelled()
             if not is_begun:
                 raise
             if str(error) != told:
                 warn(f"{error}. Still watching")
             told = str(error)
             await asyncio.sleep(_ROUND_S)
+
+
+def _end_if_cancelled() -> None:
+    """A Bluetooth stack can swallow Ctrl-C, or turn it into an error of its own."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

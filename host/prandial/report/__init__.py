@@ -1,9 +1,10 @@
-"""Static HTML: a cohort page, and a page a participant. Each is one file with no script.
+"""Static HTML: a cohort page and a page a participant, each one file, with their tables as CSV.
 
-`findings` runs the methods, the other modules turn findings into plain text and coordinates, and
-the templates alone write markup, with autoescape on.
+`findings` runs the methods, and `tables` makes them tidy. `cells` and `chart_data` turn those into
+text and numbers for the templates, which alone write markup, and for the scripts in `static/`.
 """
 
-from prandial.report.pages import write_report
+from prandial.report.findings import Choices
+from prandial.report.folder import write_report
 
-__all__ = ["write_report"]
+__all__ = ["Choices", "write_report"]

@@ -1,73 +1,150 @@
 """Runs the methods on one participant, and keeps what they said beside what they found."""
 
-import warnings
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Generic, TypeVar
 
 import pandas as pd
 
 from prandial.analysis import timing
-from prandial.detectors import detect, method_named
-from prandial.errors import InputError, PrandialError, PrandialWarning, UnfitDataError
+from prandial.analysis.audit import Audit, audit
+from prandial.analysis.eating_windows import eating_windows
+from prandial.analysis.meal_responses import meal_responses
+from prandial.analysis.metrics import consensus_metrics, glucose_profile
+from prandial.analysis.routine import Routine, meal_routine
+from prandial.clock import seconds
+from prandial.detectors import DEFAULT_METHOD, checked_settings, detect, method_named
+from prandial.errors import InputError, UnfitDataError, collected_warnings
+from prandial.evidence import Explained
 from prandial.recording import Recording
+from prandial.report.formatting import UNITS, sentence
 
-_METHOD = "dtw"
+T = TypeVar("T")
 _TIMING_SETTINGS = "personal"
+_LEAST_ROUTINE_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user may choose. `model` is for `method`."""
+
+    method: str = DEFAULT_METHOD
+    settings: str | None = None
+    model: Path | None = None
+    unit: str = UNITS[0]
+
+    @property
+    def hindsight_model(self) -> Path | None:
+        return self.model if self.method == DEFAULT_METHOD else None
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    table: pd.DataFrame
+class Result(Generic[T]):
+    found: T | None
+    refusal: str = ""  # why nothing was found
     notes: tuple[str, ...] = ()  # the method's warnings
-    refusal: str = ""  # why it could not run; the table is then empty
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     recording: Recording
-    meals: Result
-    timing: Result
+    metrics: Result[pd.DataFrame]
+    profile: Result[pd.DataFrame]
+    meals: Result[pd.DataFrame]  # with their responses
+    routine: Result[Routine]
+    windows: pd.DataFrame  # by the meals found, and by the diary
+    audit: Result[Audit]
+    timing: Result[Explained]
 
 
-def findings_of(recording: Recording) -> Findings:
-    if recording.usable_glucose.empty:
-        refused = _refused("There are no glucose readings yet. Sync their bridge")
-        return Findings(recording, refused, refused)
+def findings_of(recording: Recording, choices: Choices) -> Findings:
+    def attempt(method: Callable[[], T]) -> Result[T]:
+        if not len(recording.trace):
+            return Result(None, "There are no glucose readings yet.")
+        with collected_warnings() as said:
+            try:
+                found = method()
+            except (UnfitDataError, InputError) as error:  # the latter for such as a negative dose
+                return Result(None, sentence(str(error), recording.participant))
+        notes = (sentence(note, recording.participant) for note in dict.fromkeys(said))
+        return Result(found, notes=tuple(notes))
+
+    def routine() -> Routine:
+        if meals.found is None or meals.found.empty:
+            raise UnfitDataError("no meal was found, so there is no routine to show")
+        if metrics.found is None or metrics.found["days"][0] < _LEAST_ROUTINE_DAYS:
+            raise UnfitDataError(f"a routine needs {_LEAST_ROUTINE_DAYS} days of glucose or more")
+        return meal_routine(recording, meals.found, least_percent=0)
+
+    def checked_diary() -> Audit:
+        if recording.meals.empty:
+            raise UnfitDataError("no diary is on record, so there is nothing to check")
+        return audit(recording, model=choices.hindsight_model)
+
+    def timed_boluses() -> Explained:
+        if recording.bolus.empty:
+            raise UnfitDataError("no boluses are on record")
+        return timing.explain_times(recording, settings=_TIMING_SETTINGS)
+
+    metrics = attempt(lambda: consensus_metrics(recording))
+    meals = attempt(lambda: _meals(recording, choices))
     return Findings(
         recording,
-        meals=_attempt(lambda: detect(recording, _METHOD), UnfitDataError),
-        # Timing raises InputError for one person's impossible value, such as a negative dose.
-        timing=_attempt(
-            lambda: timing.meal_times(recording, settings=_TIMING_SETTINGS),
-            UnfitDataError,
-            InputError,
-        ),
+        metrics,
+        attempt(lambda: glucose_profile(recording)),
+        meals,
+        attempt(routine),
+        _windows(recording, meals.found),
+        attempt(checked_diary),
+        attempt(timed_boluses),
     )
 
 
-def settings_used() -> dict[str, tuple[str, str]]:
-    """The name and the meaning of each method's settings."""
-    return {
-        "meals": next(iter(method_named(_METHOD).settings.items())),
-        "timing": (_TIMING_SETTINGS, timing.SETTINGS[_TIMING_SETTINGS]),
+def _meals(recording: Recording, choices: Choices) -> pd.DataFrame:
+    meals = detect(recording, choices.method, settings=choices.settings, model=choices.model)
+    responses = meal_responses(recording, seconds(meals["time"]))
+    return meals.join(responses.drop(columns=["participant", "time"]))
+
+
+def _windows(recording: Recording, meals: pd.DataFrame | None) -> pd.DataFrame:
+    found = recording.meals[:0] if meals is None else meals
+    parts = {
+        "glucose": eating_windows(recording, seconds(found["time"])),
+        "diary": eating_windows(recording, seconds(recording.meals["time"]), needs_glucose=False),
     }
+    for source, table in parts.items():
+        table.insert(2, "source", source)
+    filled = [table for table in parts.values() if len(table)] or [parts["glucose"]]
+    return pd.concat(filled).sort_values("date", kind="stable", ignore_index=True)
 
 
-def _attempt(method: Callable[[], pd.DataFrame], *refusals: type[PrandialError]) -> Result:
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PrandialWarning)
-            table = method()
-    except refusals as error:
-        return _refused(str(error))
-    notes = []
-    for one in caught:
-        if issubclass(one.category, PrandialWarning):
-            notes.append(str(one.message))
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-    return Result(table, tuple(dict.fromkeys(notes)))
+def methods_used(choices: Choices) -> pd.DataFrame:
+    """A row for each part of the report. It refuses choices that do not fit together."""
+
+    def detector(part: str, name: str, settings: str | None, model: Path | None) -> list[str]:
+        settings, method = checked_settings(name, settings, model=model), method_named(name)
+        path = model or (method.learner.shipped if method.learner else None)
+        return [part, name, settings, method.settings[settings], _model(path, model is None)]
+
+    if choices.unit not in UNITS:
+        raise InputError(f"unknown unit {choices.unit!r}: choose {' or '.join(UNITS)}")
+    meaning = timing.SETTINGS[_TIMING_SETTINGS]
+    rows = [
+        detector("Meals", choices.method, choices.settings, choices.model),
+        detector("Diary audit and start times", DEFAULT_METHOD, None, choices.hindsight_model),
+        detector("Template match", "dtw", None, None),
+        detector("Forecast band", "quantile", None, None),
+        ["Bolus timing", "timing", _TIMING_SETTINGS, meaning, _model(timing.SHIPPED, True)],
+    ]
+    table = pd.DataFrame(rows, columns=["part", "method", "settings", "meaning", "model"])
+    return table.assign(version=version("prandial"))
 
 
-def _refused(reason: str) -> Result:
-    return Result(pd.DataFrame({"time": pd.Series([], dtype="datetime64[s]")}), refusal=reason)
+def _model(path: Path | None, is_shipped: bool) -> str:
+    if path is None:
+        return ""
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:12]
+    return f"{'shipped' if is_shipped else path.name} {digest}"

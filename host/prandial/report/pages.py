@@ -1,61 +1,44 @@
-"""Fills the templates and writes the pages."""
+"""Fills a template. A page carries its styles, scripts and data, and may fetch nothing."""
 
+import base64
 import hashlib
-import os
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from importlib.metadata import version
+from functools import cache
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from prandial.cohort import Member, results_of
-from prandial.errors import InputError
-from prandial.progress import Progress, no_progress
-from prandial.recording import Recording
-from prandial.report import wording
-from prandial.report.curve import HIGH_MGDL, LOW_MGDL
-from prandial.report.findings import findings_of, settings_used
-from prandial.report.overview import Overview, overview_of
-from prandial.report.strips import strips_of
-from prandial.report.summary import NEAR_MIN, Summary, summary_of
-from prandial.report.tables import tables_of
+from prandial import wording
+from prandial.analysis import metrics
+from prandial.analysis.timing.habits import ON_TIME_MIN
+from prandial.clock import Clock
+from prandial.formats.glucose import MGDL_PER_MMOL
+from prandial.report import attention, formatting
+from prandial.report.findings import Choices
+from prandial.study.standing import LOW_BATTERY_PERCENT
 from prandial_core.sampling import GAP_S
 
+GENERATOR = '<meta name="generator" content="Prandial'
+
+_HERE = Path(__file__).parent
 _MOST_NAME_CHARS = 60
+_LIBRARIES = ("vendor/d3.min.js", "vendor/plot.umd.min.js")
+_SCRIPTS = {
+    "cohort": ("page", "wear"),
+    "participant": ("page", "record", "trace", "timeline", "days", "patterns", "grounds"),
+}
 
 
-@dataclass(frozen=True)
-class _Entry:
-    page: str
-    summary: Summary
-    overview: Overview | None
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all the pages of one report share."""
 
-
-def write_report(
-    members: Sequence[Member], out: Path, jobs: int | None = None, progress: Progress = no_progress
-) -> Path:
-    """Write a page a participant, then the cohort page, and return the latter's path.
-
-    Pages of the same names are replaced; nothing else in `out` is touched.
-    """
-    failures = {}
-    entries = (
-        [
-            e
-            for _, e in results_of(
-                members, partial(_write_participant, out), jobs, progress, failures
-            )
-        ]
-        if members
-        else []
-    )
-    index = out / "index.html"
-    page = _templates().get_template("cohort.html")
-    _write(index, page.render(entries=entries, failures=failures))
-    return index
+    choices: Choices
+    methods: pd.DataFrame
+    now: int
 
 
 def page_name(participant: str) -> str:
@@ -63,30 +46,40 @@ def page_name(participant: str) -> str:
     name = re.sub(r"[^a-z0-9_-]+", "-", participant.lower())[:_MOST_NAME_CHARS]
     if name != participant:  # what was lost, case included, must still tell two IDs apart
         name += "." + hashlib.sha256(participant.encode(errors="surrogatepass")).hexdigest()[:12]
-    return f"participant-{name}.html"
+    return f"participant-{name}"
 
 
-def _write_participant(out: Path, recording: Recording) -> _Entry:
-    findings = findings_of(recording)
-    name = page_name(recording.participant)
-    entry = _Entry(name, summary_of(findings), overview_of(recording.trace))
-    html = (
-        _templates()
-        .get_template("participant.html")
+def rendered(kind: str, setting: Setting, data: dict[str, Any], **values: Any) -> str:
+    scripts = _scripts(kind)
+    hashes = (base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in scripts)
+    return (
+        _templates(setting.choices.unit)
+        .get_template(f"{kind}.html")
         .render(
-            findings=findings,
-            summary=entry.summary,
-            overview=entry.overview,
-            strips=strips_of(findings),
-            tables=tables_of(findings),
+            setting=setting,
+            made=formatting.moment(setting.now, Clock(zone="UTC")),
+            data=data | {"mgdlPerMmol": MGDL_PER_MMOL},
+            style=_text("static/page.css"),
+            scripts=scripts,
+            allowed=" ".join(f"'sha256-{one}'" for one in hashes),
+            **values,
         )
     )
-    _write(out / name, html)
-    return entry
 
 
 @cache
-def _templates() -> Environment:
+def _scripts(kind: str) -> list[str]:
+    own = "\n".join(_text(f"static/{name}.js") for name in _SCRIPTS[kind])
+    return [*map(_text, _LIBRARIES), f'"use strict";\n{own}']
+
+
+@cache
+def _text(name: str) -> str:
+    return (_HERE / name).read_text(encoding="utf-8")
+
+
+@cache
+def _templates(unit: str) -> Environment:
     templates = Environment(
         loader=PackageLoader("prandial.report"),
         autoescape=True,
@@ -94,32 +87,28 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters.update(
-        amount=wording.amount, counted=wording.count, day=wording.day_name, percent=wording.percent
+        amount=formatting.amount,
+        counted=wording.count,
+        day=formatting.day_name,
+        duration=wording.duration,
+        fixed=formatting.fixed,
+        glucose=formatting.glucose,
+        moment=formatting.moment,
+        page_name=page_name,
+        percent=formatting.percent,
+        zone=formatting.zone,
     )
+    templates.tests["known"] = lambda value: value is not None and value == value
     templates.globals.update(
-        version=version("prandial"),
-        settings=settings_used(),
-        LOW=LOW_MGDL,
-        HIGH=HIGH_MGDL,
+        attention=attention,
+        consensus=metrics,
         GAP_MIN=GAP_S // 60,
-        NEAR_MIN=NEAR_MIN,
-        UNKNOWN=wording.UNKNOWN,
+        LOW_BATTERY=LOW_BATTERY_PERCENT,
+        ON_TIME_MIN=ON_TIME_MIN,
+        SHOWN=formatting.UNITS.index(unit),
+        UNITS=formatting.UNITS,
+        UNKNOWN=formatting.UNKNOWN,
     )
     return templates
-
-
-def _write(path: Path, html: str) -> None:
-    """A full disk or Ctrl-C leaves the earlier page whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(html, encoding="utf-8", errors="replace")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}. Choose another folder for the report"
-        ) from None

@@ -1,95 +1,74 @@
-"""A participant in a few numbers: all that the cohort page keeps of them."""
+"""A participant in a few numbers: what their page leads with, and all that the cohort's keeps."""
 
 from dataclasses import dataclass
 from math import nan
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from prandial.clock import DAY_S
-from prandial.report import wording
-from prandial.report.curve import HIGH_MGDL, LOW_MGDL, covered_s
-from prandial.report.findings import Findings, Result
-from prandial.trace import Floats
+from prandial.analysis.audit.verdicts import CONFIRMED, MISTIMED, UNLOGGED, UNSUPPORTED
+from prandial.analysis.availability import worn_between
+from prandial.analysis.metrics import ENOUGH_DAYS
+from prandial.clock import DAY_S, Clock, seconds
+from prandial.report.findings import Findings
+from prandial.study.standing import Standing
 
-NEAR_MIN = 15  # a bolus this near its estimated meal counts as given with it
-
-
-@dataclass(frozen=True)
-class Glucose:
-    first: str
-    last: str
-    days: float
-    readings: int
-    wear: float
-    mean_mgdl: float
-    below: float  # shares of the readings
-    within: float
-    above: float
+_LEAST_JUDGED = 8  # meals and entries, below which a share of them says nothing
 
 
 @dataclass(frozen=True)
 class Summary:
-    """A count is None where its method could not run, which is not the same as finding nothing."""
+    """NaN, None or an empty mapping stands for what is not known."""
 
     participant: str
-    simulated: bool
-    zone: str
-    glucose: Glucose | None
-    meals: int | None
-    detections: int
-    buzzes: int
-    diary: int
-    boluses: int
-    timed: int | None
-    bolus_before: int
-    bolus_near: int
-    bolus_after: int
+    is_simulated: bool
+    clock: Clock
+    standing: Standing
+    span: tuple[int, int] | None  # of the readings
+    metrics: dict[str, Any]
+    recent_wear_percent: float  # of the record's last two weeks
+    wear_by_date: dict[str, float]
+    meals_a_day: float
+    audit: dict[str, Any]
+    agreement_percent: float  # confirmed entries, among all that was judged
+    last_entry: int | None
 
 
-def summary_of(findings: Findings) -> Summary:
-    recording = findings.recording
-    offsets = np.rint(np.asarray(findings.timing.table.get("offset_minutes", []), np.float64))
+def summary_of(findings: Findings, tables: dict[str, pd.DataFrame], standing: Standing) -> Summary:
+    recording, meals = findings.recording, findings.meals.found
+    readings, audit = recording.trace.seconds, first_row(tables, "diary_summary")
+    span = (int(readings[0]), int(readings[-1])) if len(readings) else None
+    recent = worn_days = nan
+    if span and span[1] > span[0]:
+        since = max(span[0], span[1] - ENOUGH_DAYS * DAY_S)
+        worn_s = worn_between(readings, np.array([span[0], since]), np.array([span[1]] * 2))
+        worn_days, recent = worn_s[0] / DAY_S, min(100 * worn_s[1] / (span[1] - since), 100)
+    judged = sum(audit.get(verdict, 0) for verdict in (CONFIRMED, MISTIMED, UNSUPPORTED, UNLOGGED))
+    days = tables.get("days")
     return Summary(
-        participant=recording.participant,
-        simulated=recording.profile.simulated,
-        zone=wording.zone(recording.clock),
-        glucose=_glucose(findings),
-        meals=_count(findings.meals),
-        detections=len(recording.alerts),
-        buzzes=int((recording.alerts["outcome"] == "alerted").sum()),
-        diary=len(recording.meals),
-        boluses=len(recording.bolus),
-        timed=_count(findings.timing),
-        bolus_before=int((offsets > NEAR_MIN).sum()),
-        bolus_near=int((abs(offsets) <= NEAR_MIN).sum()),
-        bolus_after=int((offsets < -NEAR_MIN).sum()),
+        recording.participant,
+        recording.profile.simulated,
+        recording.clock,
+        standing,
+        span,
+        first_row(tables, "metrics"),
+        recent,
+        {} if days is None else dict(zip(days["date"], days["wear_percent"], strict=True)),
+        len(meals) / worn_days if meals is not None and round(worn_days, 1) >= 1 else nan,
+        audit,
+        100 * audit[CONFIRMED] / judged if judged >= _LEAST_JUDGED else nan,
+        int(seconds(recording.meals["time"])[-1]) if len(recording.meals) else None,
     )
 
 
-def share_in_range(mgdl: Floats) -> float:
-    return float(((mgdl >= LOW_MGDL) & (mgdl <= HIGH_MGDL)).mean())
+def first_row(tables: dict[str, pd.DataFrame], name: str) -> dict[str, Any]:
+    row = tables[name].to_dict("records")[0] if name in tables else {}
+    return {str(key): value for key, value in row.items()}
 
 
-def _count(result: Result) -> int | None:
-    return None if result.refusal else len(result.table)
-
-
-def _glucose(findings: Findings) -> Glucose | None:
-    trace = findings.recording.trace
-    if not len(trace):
-        return None
-    ends = trace.seconds[[0, -1]]
-    start, end = ends.tolist()
-    first, last = (", ".join(moment) for moment in wording.moments(ends, trace.clock))
-    mgdl = trace.thinned().mgdl  # so that a spell on a faster sensor does not count five times
-    return Glucose(
-        first,
-        last,
-        days=(end - start) / DAY_S,
-        readings=len(trace),
-        wear=covered_s(trace, start, end) / (end - start) if end > start else nan,
-        mean_mgdl=float(mgdl.mean()),
-        below=float((mgdl < LOW_MGDL).mean()),
-        within=share_in_range(mgdl),
-        above=float((mgdl > HIGH_MGDL).mean()),
-    )
+def medians(table: pd.DataFrame | None, *columns: str) -> dict[str, Any]:
+    """Of the known values of each column, with their number as `COLUMN_count`."""
+    known = {name: [] if table is None else table[name].dropna().tolist() for name in columns}
+    counts = {f"{name}_count": len(values) for name, values in known.items()}
+    return {name: np.median(values) if values else nan for name, values in known.items()} | counts

@@ -1,85 +1,73 @@
-"""The tables of a participant's page, as text."""
+"""A participant's findings as tidy tables: what the CSV files hold, and the page shows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-
+import numpy as np
 import pandas as pd
 
-from prandial.clock import Clock, seconds
-from prandial.report import wording
+from prandial.analysis.availability import sensor_periods, worn_between
+from prandial.analysis.metrics import ranges_of
+from prandial.clock import seconds
+from prandial.evidence import frame_of
 from prandial.report.findings import Findings
+from prandial.report.local_days import Day
+
+# None is named as a participant folder's files are, so that none is ever read as data.
+NAMES = (
+    "metrics", "agp", "days", "detected_meals", "routine_hours", "routine_periods",
+    "eating_windows", "diary_audit", "diary_summary", "bolus_timing", "bolus_habits",
+    "bridge_detections", "button_answers",
+)  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Table:
-    headings: list[str]
-    rows: list[tuple[str, ...]]
-
-
-def tables_of(findings: Findings) -> dict[str, Table]:
+def tables_of(findings: Findings, days: list[Day]) -> dict[str, pd.DataFrame]:
     """Only those that have rows."""
     recording = findings.recording
-    sources = {
-        "meals": (_meals, findings.meals.table),
-        "alerts": (_alerts, recording.alerts),
-        "answers": (_answers, recording.answers),
-        "timing": (_timing, findings.timing.table),
-        "diary": (_diary, recording.meals),
+    routine, audit, timing = findings.routine.found, findings.audit.found, findings.timing.found
+    is_timed = timing is not None and len(timing.table) > 0
+
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(participant=recording.participant)[["participant", *table]]
+
+    tables = (
+        findings.metrics.found,
+        findings.profile.found,
+        _days(findings, days),
+        findings.meals.found,
+        routine.hours if routine else None,
+        routine.periods if routine else None,
+        findings.windows,
+        audit.entries if audit else None,
+        audit.diary if audit else None,
+        timing.table if timing else None,
+        timing.evidence["habits"] if timing and is_timed else None,
+        own(recording.alerts),
+        own(recording.answers),
+    )
+    named = zip(NAMES, tables, strict=True)
+    return {name: table for name, table in named if table is not None and len(table)}
+
+
+def _days(findings: Findings, days: list[Day]) -> pd.DataFrame:
+    recording, meals = findings.recording, findings.meals.found
+    trace = recording.trace
+    starts, ends = np.array([(day.start, day.end) for day in days], np.int64).reshape(-1, 2).T
+    periods = sensor_periods(trace.seconds)
+
+    def total(times: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
+        running = np.append(0, np.cumsum(np.ones(len(times), int) if amounts is None else amounts))
+        return np.asarray(
+            running[np.searchsorted(times, ends)] - running[np.searchsorted(times, starts)]
+        )
+
+    worn_s = worn_between(trace.seconds, starts, ends)
+    weights = np.where(worn_s > 0, worn_s, np.nan)
+    in_range = ranges_of(trace.mgdl)["in_range"]
+    columns = {
+        "date": np.array([day.date.isoformat() for day in days], str),
+        "wear_percent": np.minimum(100 * worn_s / (ends - starts), 100).round(1),
+        "mean_mgdl": (total(trace.seconds, periods * trace.mgdl) / weights).round(1),
+        "in_range_percent": (100 * total(trace.seconds, periods * in_range) / weights).round(1),
+        "meals": total(trace.seconds[:0] if meals is None else seconds(meals["time"])),
+        "diary_entries": total(seconds(recording.meals["time"])),
+        "boluses": total(seconds(recording.bolus["time"])),
     }
-    return {key: make(rows, recording.clock) for key, (make, rows) in sources.items() if len(rows)}
-
-
-def _meals(meals: pd.DataFrame, clock: Clock) -> Table:
-    columns = _dated(meals["time"], "Estimated start", clock)
-    if meals["detected_at"].notna().all():
-        columns["Detectable from"] = wording.times(seconds(meals["detected_at"]), clock)
-    columns["Score"] = [f"{score:.2f}" for score in meals["score"]]
-    columns["Estimated carbs"] = _amounts(meals["carbs_g"], "g")
-    return _table(columns)
-
-
-def _alerts(alerts: pd.DataFrame, clock: Clock) -> Table:
-    columns = _dated(alerts["time"], "Time", clock)
-    columns["Detector"] = alerts["detector"].tolist()
-    columns["Outcome"] = [wording.outcome(outcome) for outcome in alerts["outcome"]]
-    columns["Reading age"] = _amounts(alerts["reading_age_s"] / 60, "min")
-    return _table(columns)
-
-
-def _answers(answers: pd.DataFrame, clock: Clock) -> Table:
-    columns = _dated(answers["time"], "Time", clock)
-    columns["Said"] = [wording.answer(answer) for answer in answers["answer"]]
-    columns["After the alert"] = _amounts(answers["alert_age_s"] / 60, "min")
-    return _table(columns)
-
-
-def _timing(timing: pd.DataFrame, clock: Clock) -> Table:
-    columns = _dated(timing["bolus_time"], "Bolus", clock)
-    columns["Estimated meal"] = wording.times(seconds(timing["time"]), clock)
-    columns["Spread"] = [f"± {sd}" for sd in _amounts(timing["sd_minutes"], "min")]
-    columns["The bolus came"] = [wording.bolus_delay(one) for one in timing["offset_minutes"]]
-    columns["Insulin given"] = _amounts(timing["units"], "U", 2)
-    grams = zip(_amounts(timing["carbs_g"], "g"), timing["carbs_from_dose"], strict=True)
-    columns["Carbs"] = [f"{text}, from the dose" if derived else text for text, derived in grams]
-    return _table(columns)
-
-
-def _diary(diary: pd.DataFrame, clock: Clock) -> Table:
-    columns = _dated(diary["time"], "Time", clock)
-    columns["Carbs"] = _amounts(diary["carbs_g"], "g")
-    columns["Entry"] = [label or wording.UNKNOWN for label in diary["label"]]
-    return _table(columns)
-
-
-def _dated(times: pd.Series, heading: str, clock: Clock) -> dict[str, list[str]]:
-    moments = wording.moments(seconds(times), clock)
-    return {"Date": [day for day, _ in moments], heading: [time for _, time in moments]}
-
-
-def _amounts(values: Iterable[float], unit: str = "", digits: int = 0) -> list[str]:
-    return [wording.amount(value, unit, digits) for value in values]
-
-
-def _table(columns: dict[str, list[str]]) -> Table:
-    known = {name: cells for name, cells in columns.items() if set(cells) != {wording.UNKNOWN}}
-    return Table(list(known), list(zip(*known.values(), strict=True)))
+    return frame_of(recording, columns)

@@ -71,7 +71,7 @@ def state_concerns(last: Sync) -> list[str]:
     if last.problem:
         concerns.append(f"Bridge: {last.problem}")
     if last.battery_percent is not None and last.battery_percent <= LOW_BATTERY_PERCENT:
-        concerns.append(f"Battery at {last.battery_percent} %")
+        concerns.append(f"Battery at {last.battery_percent}%")
     return concerns
 
 

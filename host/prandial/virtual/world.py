@@ -119,7 +119,11 @@ def run(
                 await asyncio.sleep(Board.BOOT_S + 1)
             acting = asyncio.ensure_future(act(world))
             faults: list[asyncio.Future[Any]] = [board.fault for board in world.boards.values()]
-            await asyncio.wait([acting, *faults], return_when=asyncio.FIRST_COMPLETED)
+            try:
+                await asyncio.wait([acting, *faults], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                while acting.cancel():  # again, if its tidying up waits for a radio that is gone
+                    await asyncio.wait([acting], timeout=1)
             for fault in faults:
                 if fault.done():
                     fault.result()

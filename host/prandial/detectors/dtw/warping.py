@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from prandial.detectors.smoothing import scaled
 from prandial.trace import Floats
 
 Columns = NDArray[np.floating[Any]]  # a window a column, in either precision
@@ -37,12 +38,15 @@ def least_costs(windows: Columns, template: Floats) -> Columns:
     return bound
 
 
-def warping_path(window: Floats, template: Floats) -> NDArray[np.intp]:
-    """Rows of a template point and the window point that the best path pairs it with."""
-    steps = [
-        (i[0], j[0]) for _, i, j in _backwards(window[None], np.array([len(window)]), template)
-    ]
-    return np.array(steps[::-1], np.intp)
+def warped_templates(rows: Floats, template: Floats) -> Floats:
+    """The template as the best path stretches it over each row, on that row's own scale."""
+    sums, counts = np.zeros((2, *rows.shape))
+    for first in range(0, len(rows), _BLOCK):
+        block = scaled(rows[first : first + _BLOCK])
+        for who, i, j in _backwards(block, np.full(len(block), rows.shape[1]), template):
+            sums[first + who, j] += template[i]
+            counts[first + who, j] += 1
+    return np.asarray(rows.min(1, keepdims=True) + np.ptp(rows, 1, keepdims=True) * sums / counts)
 
 
 def _diagonals(windows: Columns, template: Floats) -> Iterator[Columns]:

@@ -21,6 +21,7 @@ from prandial.detectors.quantile.rule import MEAL_STEPS_BACK
 from prandial.detectors.quantile.search import flags_in
 from prandial.detectors.quantile.series import series_of, taught
 from prandial.errors import UnfitDataError
+from prandial.evidence import Columns
 from prandial.models import marks_of, open_model
 from prandial.progress import Progress, no_progress
 from prandial.recording import Recording
@@ -58,6 +59,11 @@ def find(request: Request) -> Meals:
         carbs_g=flags.grams[firsts],
         evidence={"band": band, "flags": each, "coverage": days},
     )
+
+
+def band_without_meals(recording: Recording) -> Columns:
+    """What the shipped network expects, with the record's insulin, if nothing is ever eaten."""
+    return coverage.band_of(series_of(recording.trace, insulin_of(recording)), read_model(SHIPPED))
 
 
 def are_first(times: Seconds) -> np.ndarray:

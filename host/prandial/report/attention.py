@@ -1,0 +1,83 @@
+"""Who needs attention, and why. These are rules about the data, and none is about health."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from prandial.analysis.audit.shift import SHIFTED
+from prandial.analysis.metrics import ENOUGH_WEAR_PERCENT
+from prandial.clock import DAY_S
+from prandial.report.summary import Summary
+from prandial.study import standing
+from prandial.wording import duration
+
+POOR_DIARY_PERCENT, GOOD_DIARY_PERCENT = 40, 60
+
+_LIVE_S = 30 * DAY_S  # a study with nothing newer than this is over
+_OVERDUE_S = 2 * DAY_S
+_FINISHED_S = 14 * DAY_S  # whose files ended longer ago than this has finished, not lapsed
+_NO_ENTRY_S = 3 * DAY_S
+
+
+@dataclass(frozen=True)
+class Today:
+    time: int  # from which ages count
+    is_now: bool  # or else it is that of the newest data
+    is_shared: bool  # whether most people's records reach into the last weeks before it
+
+
+def today_of(people: Sequence[Summary], now: int) -> Today:
+    ends = [one.span[1] for one in people if one.span]
+    syncs = [sync.time for one in people for sync in one.standing.recent]
+    newest = max(ends + syncs, default=now)
+    is_now = newest > now - _LIVE_S
+    time = now if is_now else newest
+    current = sum(end > time - _FINISHED_S for end in ends)
+    return Today(time, is_now, is_shared=2 * current > len(ends))
+
+
+def concerns_of(person: Summary, today: Today | None = None) -> list[str]:
+    """The most pressing first. With no `today`, only what the person's own record shows."""
+    if person.standing.withdrawn is not None:
+        return []
+    return _of_collection(person, today) + _of_record(person)
+
+
+def _of_collection(person: Summary, today: Today | None) -> list[str]:
+    own, concerns = person.standing, []
+    if own.wears_bridge:
+        if own.last_finished is None:
+            concerns.append("Never synced")
+        else:
+            concerns += standing.silence_concerns(own.last_finished)
+            if today and (age_s := today.time - own.last_finished.time) > _OVERDUE_S:
+                concerns.append(f"Not synced for {duration(age_s)}")
+        concerns += standing.state_concerns(own.recent[-1]) if own.recent else []
+        concerns += standing.event_concerns(own.recent)
+    elif person.span is None:
+        concerns.append("No reading yet")
+    elif today and (today.is_shared or today.is_now) and not own.recent:
+        age_s = today.time - person.span[1]
+        concerns += [f"No reading for {duration(age_s)}"] * (_OVERDUE_S < age_s < _FINISHED_S)
+    return concerns
+
+
+def _of_record(person: Summary) -> list[str]:
+    concerns = []
+    spans = {
+        "the time": person.metrics.get("wear_percent", 100),
+        "its last two weeks": person.recent_wear_percent,
+    }
+    for span, percent in spans.items():
+        if round(percent, 0) < ENOUGH_WEAR_PERCENT and not concerns:
+            concerns.append(f"Sensor worn {percent:.0f}% of {span}")
+    if person.audit.get("finding") == SHIFTED:
+        minutes = person.audit["late_minutes"]
+        way = "late" if minutes > 0 else "early"
+        concerns.append(f"The whole diary is about {abs(minutes):.0f} min {way}")
+    elif person.agreement_percent < POOR_DIARY_PERCENT:
+        concerns.append(f"Diary and glucose agree on {int(person.agreement_percent)}% of meals")
+    if person.span and person.last_entry and person.span[1] - person.last_entry > _NO_ENTRY_S:
+        concerns.append(
+            f"No diary entry in the last {duration(person.span[1] - person.last_entry)} of wear"
+        )
+    return concerns

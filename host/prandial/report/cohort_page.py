@@ -1,0 +1,89 @@
+"""The cohort's page, and its two tables."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from prandial.clock import DAY_S, Clock
+from prandial.errors import PrandialError
+from prandial.report.attention import Today, concerns_of, today_of
+from prandial.report.formatting import moment, sentence
+from prandial.report.pages import Setting, page_name, rendered
+from prandial.report.summary import Summary
+
+_RANGES = [f"{name}_percent" for name in ("very_low", "low", "in_range", "high", "very_high")]
+_METRICS = ["days", "wear_percent", "mean_mgdl", *_RANGES]
+
+
+def cohort_page(
+    people: Sequence[Summary], failures: Mapping[str, PrandialError], setting: Setting
+) -> tuple[str, dict[str, pd.DataFrame]]:
+    today = today_of(people, setting.now)
+    concerns = {one.participant: concerns_of(one, today) for one in people}
+    people = sorted(people, key=lambda one: -len(concerns[one.participant]))
+    rows = [_row(one, concerns[one.participant]) for one in people]
+    wear = [(one.participant, *day) for one in people for day in one.wear_by_date.items()]
+    tables = {
+        "participants": pd.DataFrame(rows, columns=None if rows else ["participant"], dtype=object),
+        "wear": pd.DataFrame(wear, columns=["participant", "date", "wear_percent"]),
+    }
+    # The study's clock is that of its people, if they share one.
+    clocks = {one.clock for one in people}
+    clock = clocks.pop() if len(clocks) == 1 else Clock(zone="UTC")
+    worn = [one.metrics["wear_percent"] for one in people if one.metrics]
+    html = rendered(
+        "cohort",
+        setting,
+        _chart_data(people, today, clock),
+        people=people,
+        concerns=concerns,
+        failures={who: sentence(str(error), who) for who, error in failures.items()},
+        today=today,
+        as_of=moment(today.time, clock) + " UTC" * (clock.zone == "UTC"),
+        median_wear=np.median(worn) if worn else nan,
+    )
+    return html, tables
+
+
+def _row(person: Summary, concerns: list[str]) -> dict[str, Any]:
+    synced = person.standing.last_finished
+
+    def time(at: int | None) -> datetime | None:
+        return None if at is None else person.clock.times([at]).iloc[0]
+
+    return {
+        "participant": person.participant,
+        "attention": ". ".join(concerns),
+        "first_reading": time(person.span[0] if person.span else None),
+        "last_reading": time(person.span[1] if person.span else None),
+        "last_sync": time(synced.time if synced else None),
+        "battery_percent": synced.battery_percent if synced else None,
+        "diary_agreement_percent": round(person.agreement_percent, 1),
+        "meals_a_day": round(person.meals_a_day, 2),
+        **{name: person.metrics.get(name) for name in _METRICS},
+        "withdrawn": time(person.standing.withdrawn),
+        "simulated": person.is_simulated,
+    }
+
+
+def _chart_data(people: Sequence[Summary], today: Today, clock: Clock) -> dict[str, Any]:
+    """Days are numbered from 1970."""
+
+    def worn(person: Summary) -> dict[str, Any]:
+        days = np.array(list(person.wear_by_date), "datetime64[D]").astype(int).tolist()
+        synced = person.standing.last_finished
+        ends = [*(person.span or ()), *([synced.time] if person.span and synced else [])]
+        known = (person.clock.local(ends) // DAY_S).tolist()
+        return {
+            "id": person.participant,
+            "page": page_name(person.participant) + ".html",
+            "wear": dict(zip(days, map(round, person.wear_by_date.values()), strict=True)),
+            "known": [min(known), max(known)] if known else None,
+        }
+
+    last = int(clock.local([today.time])[0] // DAY_S)
+    return {"today": last, "byDate": today.is_shared, "people": list(map(worn, people))}

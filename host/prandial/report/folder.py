@@ -1,0 +1,90 @@
+"""Writes the report's folder."""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from prandial.cohort import Member, results_of
+from prandial.errors import InputError, PrandialError, warn
+from prandial.formats.atomic import replacing
+from prandial.formats.csv_out import csv_text
+from prandial.progress import Progress, no_progress
+from prandial.report.cohort_page import cohort_page
+from prandial.report.findings import Choices, methods_used
+from prandial.report.pages import GENERATOR, Setting, page_name
+from prandial.report.participant_page import participant_page
+from prandial.report.tables import NAMES
+from prandial.study import Study
+from prandial.wording import count
+from prandial.workers import Workers
+
+_HEAD_CHARS = 1000
+_USUAL = Choices()
+
+
+def write_report(
+    members: Sequence[Member],
+    out: Path,
+    choices: Choices = _USUAL,
+    study: Study | None = None,
+    workers: Workers = None,
+    progress: Progress = no_progress,
+) -> Path:
+    """Write a page a participant, then the cohort's, and return the latter's path.
+
+    Files of the same names are replaced, and the pages of those whom `study` no longer has are
+    removed. Nothing else in `out` is touched.
+    """
+    setting = Setting(choices, methods_used(choices), int(time.time()))
+    failures: dict[str, PrandialError] = {}
+    people = []
+    if study:
+        _remove_others(out, {page_name(who) for who in study.participants()})
+    work = partial(participant_page, setting, study)
+    for who, page in results_of(members, work, workers, progress, failures) if members else ():
+        _write_tables(out / "csv" / page_name(who), page.csv, NAMES)
+        _write(out / f"{page_name(who)}.html", page.html)
+        people.append(page.summary)
+    html, tables = cohort_page(people, failures, setting)
+    tables["methods"] = setting.methods
+    _write_tables(out / "csv", {name: csv_text(table) for name, table in tables.items()})
+    _write(out / "index.html", html)
+    return out / "index.html"
+
+
+def _write_tables(folder: Path, texts: Mapping[str, str], ours: Collection[str] = ()) -> None:
+    for name, text in texts.items():
+        _write(folder / f"{name}.csv", text)
+    for name in set(ours) - set(texts):
+        (folder / f"{name}.csv").unlink(missing_ok=True)
+
+
+def _write(path: Path, text: str) -> None:
+    """A full disk or Ctrl-C leaves the earlier file whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path, sync=False) as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Choose another folder for the report"
+        ) from None
+
+
+def _remove_others(out: Path, names: set[str]) -> None:
+    """So that someone who was erased does not live on in a report."""
+    pages = [page for page in out.glob("participant-*.html") if page.stem not in names]
+    if pages := list(filter(_is_ours, pages)):
+        warn(f"{count(len(pages), 'page')} of people who are not in the study left {out}")
+    for page in pages:
+        _write_tables(out / "csv" / page.stem, {}, NAMES)
+        with suppress(OSError):  # it holds someone's own files
+            (out / "csv" / page.stem).rmdir()
+        page.unlink()
+
+
+def _is_ours(page: Path) -> bool:
+    with page.open(encoding="utf-8", errors="replace") as file:
+        return GENERATOR in file.read(_HEAD_CHARS)

@@ -1,0 +1,66 @@
+"""One participant's page, and its tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prandial.clock import seconds
+from prandial.formats.csv_out import csv_text
+from prandial.recording import Recording
+from prandial.report.attention import concerns_of
+from prandial.report.cells import shown_tables
+from prandial.report.chart_data import chart_data
+from prandial.report.findings import Findings, findings_of
+from prandial.report.local_days import days_holding
+from prandial.report.pages import Setting, rendered
+from prandial.report.summary import Summary, first_row, medians, summary_of
+from prandial.report.tables import tables_of
+from prandial.study import Study
+from prandial.study.standing import Standing
+
+_DRAWN = ("meals", "bolus", "alerts", "answers")
+_IRREGULAR_MGDL = 25  # of unexplained change in 90 minutes; virtual adults leave 20 at most
+
+
+@dataclass(frozen=True)
+class Page:
+    summary: Summary
+    html: str
+    csv: dict[str, str]
+
+
+def participant_page(setting: Setting, study: Study | None, recording: Recording) -> Page:
+    findings = findings_of(recording, setting.choices)
+    times = [seconds(recording.tables()[name]["time"]) for name in _DRAWN]
+    days = days_holding(np.concatenate([recording.trace.seconds, *times]), recording.clock)
+    tables = tables_of(findings, days)
+    standing = study.standing(recording.participant) if study else Standing()
+    summary = summary_of(findings, tables, standing)
+    windows = dict(tuple(findings.windows.groupby("source")))
+    html = rendered(
+        "participant",
+        setting,
+        chart_data(findings, tables, days, setting.choices),
+        person=summary,
+        concerns=concerns_of(summary),
+        findings=findings,
+        tables=tables,
+        shown=shown_tables(tables, recording.clock),
+        days=list(zip(days, tables["days"].itertuples(), strict=True)) if days else [],
+        habits=first_row(tables, "bolus_habits"),
+        is_irregular=_is_irregular(findings),
+        response=medians(findings.meals.found, "rise_mgdl", "peak_minutes", "area_mgdl_hours"),
+        eating={
+            source: medians(windows.get(source), "window_hours", "fast_hours")
+            for source in ("glucose", "diary")
+        },
+        buzzes=int((recording.alerts["outcome"] == "alerted").sum()),
+    )
+    return Page(summary, html, {name: csv_text(table) for name, table in tables.items()})
+
+
+def _is_irregular(findings: Findings) -> bool:
+    timed = findings.timing.found
+    return timed is not None and bool(
+        (timed.evidence["rates"]["drift_sd_mgdl"] > _IRREGULAR_MGDL).any()
+    )

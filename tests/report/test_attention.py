@@ -1,0 +1,99 @@
+"""Who the cohort page says needs attention."""
+
+import time
+from dataclasses import asdict, replace
+
+import pandas as pd
+import pytest
+
+from prandial import Profile, Recording, Study
+from prandial.clock import Clock
+from prandial.cohort import members_of
+from prandial.device.agreement import Agreement
+from prandial.report import write_report
+from prandial.simulation.demo import demo_study
+from prandial.study.entries import Source
+from prandial.study.standing import Sync
+from support.report_pages import flat, parse, report
+from support.toy_body import toy_participant
+
+HOUR, DAY = 3600, 86400
+
+
+def flagged(index):
+    people = [one for one in index.one(id="attention").all("li") if one.all("b")]
+    return {one.one("b").text: [flag.text for flag in one.all("li")] for one in people}
+
+
+def ending(who, days_ago, days=1):
+    start = pd.Timestamp(int(time.time()) - (days + days_ago) * DAY, unit="s", tz="UTC")
+    return Recording(who, flat(start, 288 * days), profile=Profile(timezone="UTC"))
+
+
+def test_the_demo_has_one_with_poor_wear_and_one_with_a_careless_diary(tmp_path):
+    index, *_ = report(tmp_path, *(one.recording for one in demo_study(14)))
+    said = flagged(index)
+    assert list(said) == ["simulated-02", "simulated-03"]
+    assert said["simulated-02"][0] == "No reading for 2 days"
+    assert said["simulated-02"][1].startswith("Sensor worn 6")
+    assert said["simulated-03"][0].startswith("Diary and glucose agree on")
+    quality = {row[0]: row[5].split(",")[0] for row in index.table("Participants")}
+    assert (quality["simulated-01"], quality["simulated-03"]) == ("good", "poor")
+
+
+def test_files_that_stopped_are_told_from_those_that_finished(tmp_path):
+    index, *_ = report(tmp_path, ending("on", 0), ending("lapsed", 4), ending("done", 40))
+    assert "today" in index.one(id="attention").one("h2").text
+    assert flagged(index) == {"lapsed": ["No reading for 4 days"]}
+
+
+def test_a_cohort_of_scattered_dates_goes_by_day_of_study(tmp_path):
+    people = [ending(f"p{ago}", ago) for ago in (100, 105, 300, 400, 500)]
+    index, *_ = report(tmp_path, *people)
+    assert "when the newest data came in" in index.one(kind="lede").text
+    assert not index.data()["byDate"]
+    assert flagged(index) == {}
+
+
+def test_a_diary_that_stopped_and_one_on_another_clock(tmp_path):
+    whole = toy_participant(6)
+    stopped = replace(whole, participant="stopped", meals=whole.meals[:6], bolus=whole.bolus[:0])
+    late = whole.meals.assign(time=whole.meals["time"] + pd.Timedelta("90min"))
+    index, *_ = report(tmp_path, stopped, replace(stopped, participant="late", meals=late))
+    assert flagged(index)["stopped"][-1].startswith("No diary entry in the last 4 days")
+    assert flagged(index)["late"][0].startswith("The whole diary is about")
+
+
+@pytest.mark.parametrize(
+    ("syncs", "expected"),
+    [
+        ([{}], []),
+        ([], ["Never synced"]),
+        ([{"ago": 3 * DAY}], ["Not synced for 3 days"]),
+        ([{"battery_percent": 20}], ["Battery at 20%"]),
+        ([{"battery_percent": 5, "ago": HOUR}, {}], []),
+        ([{"reading_age_s": 5 * HOUR}], ["No reading for 5 hours"]),
+        ([{"problem": "it has no source"}], ["Bridge: it has no source"]),
+        ([{"ago": HOUR}, {"failure": "lost"}], ["The sync did not finish"]),
+        ([{"crashes": ["x", "y"], "ago": DAY}, {}], ["The bridge crashed 2 times"]),
+        ([{"crashes": ["x"], "ago": 9 * DAY}, {}], []),
+        ([{"disagreements": ["x"]}], ["1 disagreement between bridge and laptop"]),
+    ],
+)
+def test_what_the_syncs_left_on_record(tmp_path, syncs, expected):
+    study = Study(tmp_path / "study", create=True)
+    study.add_sources([Source(ending("p", 0), "file", "digest", "plain")])
+    study.enrol(b"bridge-1", "p", Clock(zone="UTC"), Profile())
+    for given in map(dict, syncs):
+        counts = Agreement(**{key: given.pop(key, []) for key in ("crashes", "disagreements")})
+        sync = Sync(int(time.time()) - given.pop("ago", 0), None, "", 80, 60, asdict(counts))
+        study.log_sync(study.bridges()[0], replace(sync, **given))
+
+    def said():
+        index = write_report(members_of(study.recordings()), tmp_path / "out", study=study)
+        return flagged(parse(index)).get("p", [])
+
+    assert said() == expected
+    if not syncs:
+        study.withdraw("p", 1)
+        assert said() == []
