@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import find_peaks
 
 from prandial import PrandialError, PrandialWarning, Recording, detect, explain, simulate
 from prandial.analysis.scoring import clock_control, score, score_times
 from prandial.clock import seconds
 from prandial.detectors import METHODS, method_named
 from prandial.detectors.examples import example_of
-from prandial.detectors.hindsight.decoding import candidates_in, outcomes
+from prandial.detectors.hindsight.decoding import _peaks, candidates_in, outcomes
 from prandial.detectors.hindsight.model import SHIPPED
 from prandial.detectors.interface import lesson_from
 from prandial.occasions import Truth, truth_of
@@ -101,6 +102,11 @@ def test_a_peak_takes_one_meal_and_leaves_the_rest():
     truth = Truth(np.array([0]), np.array([9000]), 1)
     judged = outcomes(np.array([60, 3000, 9000, 20000]), np.array([1, 2, 1, 1]), truth)
     np.testing.assert_equal(judged, [0, 1, np.nan, 0])
+
+
+def test_peaks_are_scipys():
+    values = np.random.default_rng(0).integers(0, 5, 2000) / 500
+    assert _peaks(values).tolist() == find_peaks(values, 0.004)[0].tolist()
 
 
 def test_the_candidates_account_for_the_meals():
@@ -210,3 +216,12 @@ def test_both_beat_the_clock_on_real_people_that_they_have_not_seen(reference):
     assert_beats_the_clock(
         [one for one, _ in zip(real(reference, "cgmacros"), range(6), strict=False)], 0.1
     )
+
+
+def test_the_size_of_a_block_changes_nothing(monkeypatch):
+    def rate():
+        return explain(toy_participant(2)).evidence["rate"]["meals_per_hour"].to_numpy()
+
+    whole = rate()
+    monkeypatch.setattr("prandial.detectors.hindsight.network._BLOCK", 30)
+    assert rate() == pytest.approx(whole, rel=1e-4, abs=1e-7)

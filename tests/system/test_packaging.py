@@ -69,6 +69,12 @@ def test_help_waits_for_no_heavy_library():
     assert not {"numpy", "pandas", "scipy", "bleak", "jinja2", "joblib", "asyncio"} & set(shown)
 
 
+def test_a_report_waits_for_no_library_that_it_does_not_use():
+    code = "import sys, prandial.report; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.signal", "scipy.stats", "sklearn", "matplotlib", "bleak"} & set(loaded)
+
+
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)

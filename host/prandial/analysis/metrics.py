@@ -111,7 +111,7 @@ def glucose_profile(recording: Recording) -> pd.DataFrame:
     def smoothed(values: Floats) -> Floats:
         return gaussian_filter1d(np.where(is_known, values, 0.0), _SMOOTHING_SLOTS, mode="wrap")
 
-    columns = {"minute": np.arange(_SLOTS) * _SLOT_S // 60, "days": days}
+    columns: dict[str, np.ndarray] = {"minute": np.arange(_SLOTS) * _SLOT_S // 60, "days": days}
     weights = np.where(is_known, smoothed(np.ones(_SLOTS)), np.nan)
     for percentile in PERCENTILES:
         raw = points["mgdl"].quantile(percentile / 100).reindex(range(_SLOTS)).to_numpy()

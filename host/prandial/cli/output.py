@@ -107,7 +107,7 @@ def growing_table(
 
     from prandial.formats.csv_out import csv_text
 
-    write, columns = None, pd.Index([])
+    write, columns = None, list[str]()
 
     def begin() -> Callable[[str], object]:
         """Only once there is a result, so that a refusal leaves no file or folder behind."""
@@ -117,7 +117,7 @@ def growing_table(
 
     def add(part: pd.DataFrame) -> None:
         nonlocal write, columns
-        columns = columns if write else part.columns
+        columns = columns if write else list(part.columns)
         if len(part):
             write = write or begin()
             write(csv_text(part[columns], header=False))

@@ -48,7 +48,7 @@ def sync(
     if every and not watch:
         raise InputError("--every needs --watch")
     store, results = Study(study), list["SyncResult"]()
-    chosen = {"name": bridge, "participant": participant}
+    chosen: dict[str, Any] = {"name": bridge, "participant": participant}
 
     def arrived(result: "SyncResult") -> None:
         results.append(result)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from prandial.clock import DAY_S, Clock, Seconds
 from prandial.detectors.interface import Insulin, Lesson, insulin_of, lesson_from
@@ -92,6 +91,8 @@ def examples_of(
 def _decoys() -> list[Example]:
     """Noise on level or falling glucose, so that a mealtime alone is never taken for a meal."""
     rng, decoys, nothing = np.random.default_rng(0), [], np.empty(0, np.int64)
+    from scipy.signal import lfilter  # which takes half a second to import
+
     for number in range(_DECOYS):
         steps = np.arange(2 * DAY_S // PERIOD_S)
         smooth = rng.uniform(0, 0.7)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import savgol_filter
+from numpy.polynomial import polynomial
 
 from prandial.trace import Floats, Trace
 from prandial_core.sampling import PERIOD_S
@@ -38,8 +38,11 @@ def smoothed(mgdl: Floats, derivative: int = 0) -> Floats:
 @cache
 def _weights(derivative: int) -> Floats:
     """A column for each point of one window. SciPy would fit them again at every call."""
-    pulses = np.eye(FILTER_POINTS)
-    return np.asarray(savgol_filter(pulses, FILTER_POINTS, _DEGREE, derivative, PERIOD_S / 60))
+    steps = np.arange(FILTER_POINTS) - UNSETTLED
+    cubics = polynomial.polyfit(steps, np.eye(FILTER_POINTS), _DEGREE)
+    return np.asarray(
+        polynomial.polyval(steps, polynomial.polyder(cubics, derivative, 60 / PERIOD_S))
+    )
 
 
 def scaled(mgdl: Floats) -> Floats:

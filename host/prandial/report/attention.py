@@ -62,7 +62,7 @@ def _of_collection(person: Summary, today: Today | None) -> list[str]:
 
 
 def _of_record(person: Summary) -> list[str]:
-    concerns = []
+    concerns: list[str] = []
     spans = {
         "the time": person.metrics.get("wear_percent", 100),
         "its last two weeks": person.recent_wear_percent,

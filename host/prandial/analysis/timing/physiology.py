@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 from scipy.special import log_softmax, logsumexp, softmax
 
 from prandial.analysis.timing.course import Course
@@ -20,6 +19,7 @@ from prandial.analysis.timing.responses import (
     MEAL,
     MEAL_CURVES,
     Population,
+    filtered,
 )
 from prandial.analysis.timing.sogmm import STEP_MIN
 from prandial.trace import Floats
@@ -35,7 +35,7 @@ _HOLDS = (1e4, 100, 10, 1, 1, 1, 1, 1)
 _OPEN_ROUNDS, _OPEN_NO_MEAL = 5, 0.3
 _ORDER = 6  # of the noise's autoregression, in steps
 _TURNS = 3  # neighbours take turns, or two meals would both claim one rise
-_MEALS_AT_ONCE = 128  # bounds memory
+_MEALS_AT_ONCE, _STEPS_AT_ONCE = 128, 16_384  # these bound memory
 _PRIOR_MEALS = 4  # the weight of each starting value below
 _SIZE_SD, _SHAPE_SD, _NO_MEAL = 0.2, 0.04, 0.03
 _LEAST_NOISE = 0.3
@@ -75,7 +75,8 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
     log_prior = np.log(prior + 1e-200)
     usual = course.scales * population.weights
     precision = np.linalg.inv(np.outer(course.scales, course.scales) * population.covariance)
-    insulin = np.column_stack([lfilter(curve, [1], course.units) for curve in INSULIN_CURVES.T])
+    design = np.ones((len(course.mgdl), INSULIN.stop + 1), order="F")
+    _respond(design[:, INSULIN], INSULIN_CURVES, course.units)
 
     starts, squares = prior.copy(), prior.copy()  # the expected size at each onset, and its square
     departures = np.zeros((meals, len(ONSETS_MIN), MEAL.stop))
@@ -85,7 +86,7 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
     for done, hold in enumerate(_HOLDS):
         if done < _OPEN_ROUNDS:
             no_meal = _OPEN_NO_MEAL
-        design = np.column_stack([_meal_design(course, starts), insulin, np.ones(len(insulin))])
+        _respond(design[:, MEAL], MEAL_CURVES, _eaten(course, starts))
         fitted = _regress(course, design, noise, starts, squares, usual, hold * precision)
         left = course.mgdl - design @ fitted
         noise = _noise_of(course, left)
@@ -95,7 +96,7 @@ def learn(course: Course, population: Population, prior: Floats | None = None) -
         shapes = _shapes(noise.whitener)
         rows = _rows(course, shapes)
         each = _expected(grams, starts[..., None] * weights + departures, shapes)
-        errors = lfilter(noise.whitener, [1], left + design[:, MEAL] @ weights)
+        errors = filtered(noise.whitener, left + design[:, MEAL] @ weights)
         np.subtract.at(errors, rows, each)
 
         size_prior = log_softmax(-(((np.log(SIZES) + size_sd**2 / 2) / size_sd) ** 2) / 2)
@@ -175,16 +176,24 @@ def _regress(
     precision: Floats,
 ) -> Floats:
     """The posterior mean of the weights, and last the baseline."""
-    white = lfilter(noise.whitener, [1], design, axis=0)
-    counted = white.T * noise.counts
-    normal, right = counted @ white, counted @ lfilter(noise.whitener, [1], course.mgdl)
+    normal, right = np.zeros((design.shape[1],) * 2), np.zeros(design.shape[1])
+    white_mgdl = filtered(noise.whitener, course.mgdl)
+    for first in range(0, len(design), _STEPS_AT_ONCE):
+        lead, some = min(first, len(noise.whitener)), slice(first, first + _STEPS_AT_ONCE)
+        white = filtered(noise.whitener, design[first - lead : some.stop])[lead:]
+        counted = white.T * noise.counts[some]
+        normal += counted @ white
+        right += counted @ white_mgdl[some]
     # `design` holds each meal's mean over its hypotheses. Their variance belongs here too.
     shapes = _shapes(noise.whitener)
-    counts = noise.counts[_rows(course, shapes)] * course.meal_g[:, None] ** 2
-    means = np.tensordot(starts, shapes, (1, 1))
-    for values, amounts in ((shapes, counts.T @ squares), (means, -counts)):
-        flat = values.reshape(-1, MEAL.stop)
-        normal[MEAL, MEAL] += (flat.T * amounts.ravel()) @ flat
+    rows = _rows(course, shapes)
+    for first in range(0, len(rows), _MEALS_AT_ONCE):
+        some = slice(first, first + _MEALS_AT_ONCE)
+        counts = noise.counts[rows[some]] * course.meal_g[some, None] ** 2
+        means = np.tensordot(starts[some], shapes, (1, 1))
+        for values, amounts in ((shapes, counts.T @ squares[some]), (means, -counts)):
+            flat = values.reshape(-1, MEAL.stop)
+            normal[MEAL, MEAL] += (flat.T * amounts.ravel()) @ flat
     normal[:-1, :-1] += precision
     right[:-1] += precision @ usual
     normal[-1, -1] += _BASELINE_SD_MGDL**-2
@@ -195,7 +204,7 @@ def _regress(
 def _noise_of(course: Course, left: Floats) -> Noise:
     """Lags are whole readings, so that interpolated steps are not taken for a quiet sensor."""
     lags = course.stride * np.arange(max(_ORDER // course.stride, 2) + 1)
-    usable = lfilter(np.ones(lags[-1] + 1), [1], course.observed) > lags[-1] + 0.5
+    usable = filtered(np.ones(lags[-1] + 1), course.observed) > lags[-1] + 0.5
     past = left[np.flatnonzero(usable)[:, None] - lags]
     # Rounding noise keeps a flat or a short record from promising perfect predictions.
     moments = past.T @ past + (_LEAST_NOISE**2 * len(past) + 10) * np.eye(len(lags))
@@ -208,8 +217,8 @@ def _noise_of(course: Course, left: Floats) -> Noise:
 def _drift(course: Course, left: Floats) -> float:
     """Of half-hour means, so that it tells of the body and the food more than of the sensor."""
     change = np.repeat([1, 0, 0, -1], 6) / 6
-    whole = lfilter(np.ones(len(change)), [1], course.observed) > len(change) - 0.5
-    return float(np.sqrt((lfilter(change, [1], left)[whole] ** 2).sum() / max(whole.sum(), 1)))
+    whole = filtered(np.ones(len(change)), course.observed) > len(change) - 0.5
+    return float(np.sqrt((filtered(change, left)[whole] ** 2).sum() / max(whole.sum(), 1)))
 
 
 def _shapes(whitener: Floats) -> Floats:
@@ -218,7 +227,7 @@ def _shapes(whitener: Floats) -> Floats:
     placed = np.zeros((steps, len(ONSETS_MIN), MEAL.stop))
     for onset in range(len(ONSETS_MIN)):
         placed[onset : onset + len(AGES_MIN), onset] = MEAL_CURVES
-    return np.asarray(lfilter(whitener, [1], placed, axis=0))
+    return filtered(whitener, placed)
 
 
 def _expected(grams: Floats, mixes: Floats, shapes: Floats) -> Floats:
@@ -233,10 +242,16 @@ def _rows(course: Course, along: Floats) -> NDArray[np.intp]:
     )
 
 
-def _meal_design(course: Course, starts: Floats) -> Floats:
+def _eaten(course: Course, starts: Floats) -> Floats:
     eaten = np.zeros(len(course.mgdl))
     np.add.at(eaten, _rows(course, starts.T), course.meal_g[:, None] * starts)
-    return np.column_stack([lfilter(curve, [1], eaten) for curve in MEAL_CURVES.T])
+    return eaten
+
+
+def _respond(columns: Floats, curves: Floats, amounts: Floats) -> None:
+    """In place, since a long record's columns are most of its memory."""
+    for column, curve in zip(columns.T, curves.T, strict=True):
+        column[:] = filtered(curve, amounts)
 
 
 def _turns(meals: int) -> list[slice]:

@@ -8,7 +8,7 @@ glucose stays linear in its weights.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+from numpy.typing import ArrayLike
 from scipy.special import factorial
 
 from prandial.analysis.timing.sogmm import STEP_MIN
@@ -19,12 +19,17 @@ _CLEARANCE_MIN, _SENSOR_MIN = 100, 10
 _FADE_MIN = 180  # a curve that stopped short would look like an event
 
 
+def filtered(taps: Floats, values: ArrayLike) -> Floats:
+    """Causal convolution along the first axis."""
+    return np.apply_along_axis(lambda one: np.convolve(taps, one)[: len(one)], 0, values)
+
+
 def _curves(peaks_min: list[int], sharpness: list[int]) -> Floats:
     """A column for each peak. A weight of 1 moves 1 mg/dL in all, before clearance."""
     minutes, scale = np.arange(AGES_MIN[-1] + 1.0)[:, None], np.divide(peaks_min, sharpness)
     flow = (minutes / scale) ** sharpness * np.exp(-minutes / scale) / scale / factorial(sharpness)
-    plasma = lfilter([1], [1, 1 / _CLEARANCE_MIN - 1], flow, axis=0)
-    sensed = lfilter([1 / _SENSOR_MIN], [1, 1 / _SENSOR_MIN - 1], plasma, axis=0)
+    plasma = filtered((1 - 1 / _CLEARANCE_MIN) ** minutes[:, 0], flow)
+    sensed = filtered((1 - 1 / _SENSOR_MIN) ** minutes[:, 0] / _SENSOR_MIN, plasma)
     fade = np.sin(np.pi / 2 * np.minimum((minutes[-1] - minutes) / _FADE_MIN, 1)) ** 2
     return np.asarray(sensed * fade)[AGES_MIN]
 

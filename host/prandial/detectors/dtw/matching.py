@@ -17,7 +17,7 @@ Indices = NDArray[np.intp]
 
 THRESHOLDS = np.array([phase.threshold for phase in PHASES])
 
-_BLOCK = 2048  # windows at a time, which keeps the work in the processor's cache
+_BLOCK = 6144  # windows at a time: fewer pay too much for NumPy's calls, and more gain nothing
 _FLAT_MGDL = 1e-6  # below this, scaling would only magnify the filter's rounding
 _RISE_POINTS = 60 // STEP_MIN + 1
 _SLACK = 2e-6  # of a distance: far more than single precision can be off by, below a threshold

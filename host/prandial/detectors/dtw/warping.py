@@ -25,7 +25,7 @@ _CORNER = 3
 def warping_costs(windows: Columns, template: Floats) -> Columns:
     """For each window, the least sum of squared differences along a warping path."""
     (last,) = deque(_diagonals(windows, template), maxlen=1)
-    return last[-1]
+    return np.asarray(last[-1])
 
 
 def least_costs(windows: Columns, template: Floats) -> Columns:
@@ -65,7 +65,7 @@ def _diagonals(windows: Columns, template: Floats) -> Iterator[Columns]:
         low, end = max(1, k - n), min(m + 1, k)
         costs, cells = spare[: end - low], new[low:end]
         np.subtract(backwards[n - k + low : n - k + end], levels[low - 1 : end - 1], out=costs)
-        np.multiply(costs, costs, out=costs)
+        np.square(costs, out=costs)
         np.minimum(old[low - 1 : end - 1], old[low:end], out=cells)
         np.minimum(cells, older[low - 1 : end - 1], out=cells)
         np.add(cells, costs, out=cells)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from prandial.clock import Seconds
 from prandial.occasions import OFFLINE_WINDOW_MIN, Truth
@@ -25,7 +24,7 @@ class Candidates(NamedTuple):
 def candidates_in(rate: Floats) -> Candidates:
     """Peaks choose from the highest down, and each takes at most one meal from around it."""
     smooth = gaussian_filter1d(np.pad(rate, 1), _SMOOTHING_STEPS, mode="constant")
-    peaks, left = find_peaks(smooth, _LEAST_PEAK)[0], rate.copy()
+    peaks, left = _peaks(smooth), rate.copy()
     found: dict[int, float] = {}
     for peak in (peaks[np.argsort(-smooth[peaks], kind="stable")] - 1).tolist():
         first = max(peak - _TIMING_REACH, 0)
@@ -37,6 +36,14 @@ def candidates_in(rate: Floats) -> Candidates:
             around *= max(1 - 1 / mass, 0)
     steps = sorted(found)
     return Candidates(np.array(steps, np.intp), np.array([found[step] for step in steps]))
+
+
+def _peaks(values: Floats) -> NDArray[np.intp]:
+    """The middle of each top. `scipy.signal` has this too, but takes half a second to import."""
+    changes = np.flatnonzero(np.diff(values))
+    rises = values[changes + 1] > values[changes]
+    tops = ((changes[:-1] + 1 + changes[1:]) // 2)[rises[:-1] & ~rises[1:]]
+    return np.asarray(tops[values[tops] >= _LEAST_PEAK])
 
 
 def outcomes(times: Seconds, strengths: Floats, truth: Truth) -> Floats:

@@ -16,6 +16,8 @@ from prandial.trace import Floats, Singles
 USUAL, NO_CLOCK, INSULIN = MODES = ("usual", "no-clock", "insulin")
 UNITS = 24
 DILATIONS = (1, 2, 4, 8)
+_SIGHT = 3 * (1 + sum(DILATIONS))  # in steps, each way
+_BLOCK = 3 * 2048  # steps at a time, which keeps the work in the processor's cache
 _INPUTS = 3 * columns.SWING + 11
 SHAPES = (
     (3 * _INPUTS + 1, UNITS),
@@ -61,6 +63,11 @@ def meal_rate(networks: Sequence[Layers], signals: Signals, mode: str = USUAL) -
         first = place % 3
         steps = np.arange(-first, count + -(count + first) % 3).clip(0, count - 1)[None]
         switches = (mode != NO_CLOCK, mode == INSULIN)
-        inputs = inputs_of(signals.values[steps], signals.slots[steps], *switches)
-        total += expit(forward(layers, inputs)[0, first : first + count])
+        odds = []
+        for start in range(0, steps.size, _BLOCK):
+            lead = min(start, _SIGHT)
+            seen = steps[:, start - lead : start + _BLOCK + _SIGHT]
+            inputs = inputs_of(signals.values[seen], signals.slots[seen], *switches)
+            odds.append(forward(layers, inputs)[0, lead : lead + _BLOCK])
+        total += expit(np.concatenate(odds)[first : first + count])
     return np.asarray(total / len(networks) * signals.can_be_meal)
