@@ -1,4 +1,4 @@
-"""What holding detections back costs and saves on real people: the table of docs/wearing.md."""
+"""What holding detections back costs and saves on real people: the table of docs/alerts.md."""
 
 import argparse
 from pathlib import Path

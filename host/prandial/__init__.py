@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from prandial.analysis.audit import audit
     from prandial.analysis.availability import availability, daily_availability
     from prandial.analysis.evaluation import evaluate
+    from prandial.analysis.metrics import consensus_metrics, glucose_profile
     from prandial.analysis.routine import meal_routine
     from prandial.analysis.timing import bolus_habits, explain_times, meal_times
     from prandial.detectors import detect, explain
@@ -27,11 +28,13 @@ __all__ = [
     "availability",
     "bolus_habits",
     "closed_loop",
+    "consensus_metrics",
     "daily_availability",
     "detect",
     "evaluate",
     "explain",
     "explain_times",
+    "glucose_profile",
     "meal_routine",
     "meal_times",
     "read",
@@ -50,11 +53,13 @@ _HOMES = {
     "availability": "analysis.availability",
     "bolus_habits": "analysis.timing",
     "closed_loop": "simulation.experiment",
+    "consensus_metrics": "analysis.metrics",
     "daily_availability": "analysis.availability",
     "detect": "detectors",
     "evaluate": "analysis.evaluation",
     "explain": "detectors",
     "explain_times": "analysis.timing",
+    "glucose_profile": "analysis.metrics",
     "meal_routine": "analysis.routine",
     "meal_times": "analysis.timing",
     "read": "inputs",

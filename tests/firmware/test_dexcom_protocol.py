@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.sources import dexcom
+from bridge.sources.dexcom import codec, search
 from prandial.virtual.guest.cpython_cryptolib import aes
 from prandial.virtual.peers.dexcom import frames, with_crc
 from prandial_core import records
 
-PERIOD, HISTORY = dexcom.PERIOD_S, dexcom.HISTORY_S
+PERIOD, HISTORY = codec.PERIOD_S, codec.HISTORY_S
 FIELDS = st.tuples(st.integers(0, 2**32 - 1), st.integers(0, 2**16 - 1), st.integers(0, 255))
 
 
@@ -24,15 +24,15 @@ def vectors(reference, kind):
 
 
 def digest(transmitter_id, data):
-    return dexcom.digest(aes(dexcom.cipher_key(transmitter_id), 1).encrypt, data)
+    return codec.digest(aes(codec.cipher_key(transmitter_id), 1).encrypt, data)
 
 
 def received(packets, summary):
-    stream = dexcom.Stream()
+    stream = codec.Stream()
     for packet in packets:
         stream.add(packet)
     data = stream.records(summary)
-    return None if data is None else list(dexcom.unpack(data))
+    return None if data is None else list(codec.unpack(data))
 
 
 def streamed(fields, size=18):
@@ -46,7 +46,7 @@ def check_record(record, decoded):
     assert (stamp, state) == (decoded["timestamp_s"], decoded["state"])
     flags = records.DISPLAY_ONLY * decoded["display_only"]
     expected = (10 * decoded["glucose_mgdl"], flags) if state in (6, 7) else None
-    assert dexcom.glucose(word, state) == expected
+    assert codec.glucose(word, state) == expected
 
 
 def test_the_published_handshakes(reference):
@@ -54,36 +54,36 @@ def test_the_published_handshakes(reference):
         assert digest(decoded["transmitter_id"], bytes.fromhex(text)).hex() == decoded["hash"]
     for texts, decoded in vectors(reference, "handshake"):
         hello, reply, answer, _ = map(bytes.fromhex, texts)
-        theirs = dexcom.challenge(reply, digest(decoded["transmitter_id"], hello[1:9]))
+        theirs = codec.challenge(reply, digest(decoded["transmitter_id"], hello[1:9]))
         assert b"\x04" + digest(decoded["transmitter_id"], theirs) == answer
-        assert dexcom.challenge(reply, digest("999956", hello[1:9])) is None
+        assert codec.challenge(reply, digest("999956", hello[1:9])) is None
     for text, decoded in vectors(reference, "auth_status"):
-        assert dexcom.standing(bytes.fromhex(text)) == (decoded["authenticated"], decoded["bonded"])
+        assert codec.standing(bytes.fromhex(text)) == (decoded["authenticated"], decoded["bonded"])
 
 
 def test_the_published_requests(reference):
     for text, decoded in vectors(reference, "crc"):
-        assert dexcom.crc16(bytes.fromhex(text)) == decoded["crc"]
+        assert codec.crc16(bytes.fromhex(text)) == decoded["crc"]
     for text, _ in vectors(reference, "request"):
-        assert dexcom.sealed(bytes.fromhex(text[:2])).hex() == text
+        assert codec.sealed(bytes.fromhex(text[:2])).hex() == text
     for text, decoded in vectors(reference, "backfill_request"):
-        assert dexcom.back_fill_request(decoded["start_s"], decoded["end_s"]).hex() == text
+        assert codec.back_fill_request(decoded["start_s"], decoded["end_s"]).hex() == text
 
 
 def test_the_published_replies(reference):
     for text, decoded in vectors(reference, "time"):
         expected = decoded["status"], decoded["current_time_s"], decoded["session_start_s"]
-        assert dexcom.clock_reply(bytes.fromhex(text)) == expected
+        assert codec.clock_reply(bytes.fromhex(text)) == expected
     for text, decoded in vectors(reference, "glucose"):
-        data = dexcom.glucose_reply(bytes.fromhex(text))
+        data = codec.glucose_reply(bytes.fromhex(text))
         assert (data is None) == ("error" in decoded)
         if data:
-            check_record(*dexcom.unpack(data), decoded)
+            check_record(*codec.unpack(data), decoded)
 
 
 def test_the_published_back_fills(reference):
     for texts, decoded in vectors(reference, "backfill"):
-        summary = dexcom.summary_reply(bytes.fromhex(texts["ack"]))
+        summary = codec.summary_reply(bytes.fromhex(texts["ack"]))
         assert summary == tuple(decoded[k] for k in ("start_s", "end_s", "length", "stream_crc"))
         found = received(map(bytes.fromhex, texts["frames"]), summary)
         assert (found is None) == ("error" in decoded)
@@ -98,13 +98,13 @@ def test_the_hash_of_a_dummy_id():
 
 @given(st.binary())
 def test_the_crc_is_the_standard_librarys(data):
-    assert dexcom.sealed(data) == with_crc(data)
+    assert codec.sealed(data) == with_crc(data)
 
 
 def test_only_eight_requests_can_be_written():
     def passes(characteristic, message):
         try:
-            dexcom.check_write(characteristic, message)
+            codec.check_write(characteristic, message)
         except ValueError:
             return False
         return True
@@ -115,9 +115,9 @@ def test_only_eight_requests_can_be_written():
 
 
 def test_only_two_states_and_no_status_code_give_glucose():
-    assert [state for state in range(256) if dexcom.glucose(120, state)] == [6, 7]
-    assert not any(dexcom.glucose(code | top, 6) for code in range(39) for top in (0, 0x1000))
-    assert [dexcom.glucose(word, 6) for word in (39, 40, 400, 401, 0x8027)] == [
+    assert [state for state in range(256) if codec.glucose(120, state)] == [6, 7]
+    assert not any(codec.glucose(code | top, 6) for code in range(39) for top in (0, 0x1000))
+    assert [codec.glucose(word, 6) for word in (39, 40, 400, 401, 0x8027)] == [
         (400, records.BELOW_RANGE),
         (400, 0),
         (4000, 0),
@@ -139,28 +139,28 @@ def test_only_two_states_and_no_status_code_give_glucose():
     ],
 )
 def test_what_shows_a_calibration(before, word, state, expected):
-    assert dexcom.shows_calibration(before, word, state) is expected
+    assert codec.shows_calibration(before, word, state) is expected
 
 
 @given(FIELDS, st.sampled_from([0x31, 0x4F]), st.binary(max_size=4), st.integers(0, 127))
 def test_a_glucose_reply_is_read_unless_a_bit_is_wrong(fields, opcode, more, bit):
     message = with_crc(struct.pack("<B5xIHBx", opcode, *fields) + more)
-    assert list(dexcom.unpack(dexcom.glucose_reply(message))) == [fields]
+    assert list(codec.unpack(codec.glucose_reply(message))) == [fields]
     spoiled = bytearray(message)
     spoiled[bit // 8] ^= 1 << bit % 8
-    assert dexcom.glucose_reply(bytes(spoiled)) is None
+    assert codec.glucose_reply(bytes(spoiled)) is None
 
 
 @given(st.sampled_from(b"\x03\x05\x25\x31\x4f\x51"), st.binary(max_size=22), st.booleans())
 def test_no_message_is_taken_for_another_or_breaks_a_parser(opcode, rest, is_sealed):
     message = with_crc(bytes((opcode,)) + rest) if is_sealed else rest
-    parsers = {b"\x25": dexcom.clock_reply, b"\x31\x4f": dexcom.glucose_reply}
-    for opcodes, parser in (parsers | {b"\x51": dexcom.summary_reply}).items():
+    parsers = {b"\x25": codec.clock_reply, b"\x31\x4f": codec.glucose_reply}
+    for opcodes, parser in (parsers | {b"\x51": codec.summary_reply}).items():
         if parser(message) is not None:
             assert message[0] in opcodes
             assert message == with_crc(message[:-2])
-    assert dexcom.standing(message) in ((False, False), (True, False), (True, True))
-    assert len(dexcom.challenge(message, message[1:9]) or bytes(8)) == 8
+    assert codec.standing(message) in ((False, False), (True, False), (True, True))
+    assert len(codec.challenge(message, message[1:9]) or bytes(8)) == 8
 
 
 @given(st.lists(st.binary(max_size=20), max_size=8), st.integers(0, 2**32 - 1))
@@ -198,14 +198,14 @@ def test_a_stream_survives_repeats_and_is_refused_for_any_loss_or_damage(fields,
     ],
 )
 def test_what_is_asked_for(newest, gap, expected):
-    assert dexcom.gap_before(50_000, newest, gap) == expected
+    assert codec.gap_before(50_000, newest, gap) == expected
 
 
 def watches(in_step, seconds):
     """What the search does while it hears nothing."""
     now = 0
     while now < seconds:
-        start, end = dexcom.next_watch(now, in_step, False)
+        start, end = search.next_watch(now, in_step, False)
         assert end > max(start, 0)
         yield now + max(start, 0), now + end
         now += end

@@ -148,13 +148,15 @@ def test_a_wrong_model_is_refused(week, tmp_path, content, message):
 
 def test_the_training_tool_leaves_cgmacros_out(tmp_path, monkeypatch):
     write_cohorts(tmp_path, ["bigideas", "shanghai", "t1d_uom", "azt1d", "hupa_ucm", "cgmacros"])
-    run_tool(monkeypatch, "train_dtw.py", "--data", tmp_path, "--out", tmp_path / "out.json")
+    run_tool(
+        monkeypatch, "train_papers.py", "dtw", "--data", tmp_path, "--out", tmp_path / "out.json"
+    )
     assert (tmp_path / "out.json").read_text() == train(toy_participant(5, s) for s in range(5))
 
 
 @pytest.mark.long
 def test_the_training_tool_rebuilds_the_shipped_templates(reference, tmp_path, monkeypatch):
     out = tmp_path / "out.json"
-    run_tool(monkeypatch, "train_dtw.py", "--data", reference / "data", "--out", out)
+    run_tool(monkeypatch, "train_papers.py", "dtw", "--data", reference / "data", "--out", out)
     for name, shipped in read_model(SHIPPED).items():
         assert read_model(out)[name] == pytest.approx(shipped, abs=1e-3)

@@ -22,7 +22,7 @@ from prandial.errors import InputError, UnfitDataError
 from prandial.models import open_model
 from support.toy_body import toy_participant
 
-TOOL = Path(__file__).parents[2] / "tools" / "train_patterns.py"
+TOOL = Path(__file__).parents[2] / "tools" / "train_papers.py"
 SIX = ["adaboost", "decision-tree", "gradient-boosting", "naive-bayes", "mlp", "random-forest"]
 GAUSSIANS = {"form": "gaussians", "priors": [0.5, 0.5], "means": [[0] * 9] * 2}
 
@@ -32,7 +32,9 @@ def someone(name, seed, days=3):
 
 
 def run_tool(monkeypatch, data, out):
-    monkeypatch.setattr(sys, "argv", [TOOL.name, "--data", str(data), "--out", str(out)])
+    monkeypatch.setattr(
+        sys, "argv", [TOOL.name, "patterns", "--data", str(data), "--out", str(out)]
+    )
     runpy.run_path(str(TOOL), run_name="__main__")
 
 

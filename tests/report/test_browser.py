@@ -40,7 +40,7 @@ def column(page, table, number):
 
 
 def assert_sound(page):
-    """Each chart is drawn, nothing spills sideways, and each meal's grounds open."""
+    """Each chart is drawn, nothing spills sideways, and each meal's evidence opens."""
     assert page.locator("main .chart:visible:not(:has(svg))").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     page.evaluate("for (let meal = 0; meal < Math.min(data.meals.length, 40); meal++) pick(meal)")
@@ -178,18 +178,18 @@ def test_picking_a_meal_shows_why_it_was_found(visit, folder):
     page, times = visit(folder / PAGE), prandial.detect(DEMO)["time"].dt.strftime("%H:%M")
     for link in ("#days .meal a", "#timeline .meal a", "#meals td a"):
         page.locator(link).nth(1).click()
-        assert page.inner_text("#grounds-title").endswith(times[1])
+        assert page.inner_text("#evidence-title").endswith(times[1])
         page.keyboard.press("Escape")
-        assert not page.is_visible("#grounds")
+        assert not page.is_visible("#evidence")
     page = visit(folder / PAGE, fragment="#meal-1")
-    assert page.is_disabled("#grounds [data-move='-1']")
-    page.click("#grounds [data-move='1']")
-    assert page.inner_text("#grounds-title").endswith(times[1])
+    assert page.is_disabled("#evidence [data-move='-1']")
+    page.click("#evidence [data-move='1']")
+    assert page.inner_text("#evidence-title").endswith(times[1])
     for view, words in {"start": "chance of 80%", "match": "threshold", "band": "95% band"}.items():
         assert page.locator(f"#view-{view} svg path").count()
         assert words in page.inner_text(f"#view-{view} figcaption")
-    page.click("#grounds-close")
-    assert not page.is_visible("#grounds")
+    page.click("#evidence-close")
+    assert not page.is_visible("#evidence")
 
 
 def test_every_page_fits_a_phone(visit, folder):

@@ -124,13 +124,13 @@ def test_the_files_agree_with_each_other(demo, pages, folder):
     assert row.last_reading == demo.glucose["time"].iloc[-1].isoformat()
 
 
-def test_each_meals_grounds_are_those_of_the_methods(demo, pages):
+def test_each_meals_evidence_is_that_of_the_methods(demo, pages):
     data, distances = pages[1].data(), prandial.explain(demo, "dtw").evidence["trace"]
     distances = distances.set_index(seconds(distances["time"]))["distance"]
     readings = dict(zip(np.cumsum(data["steps"]).tolist(), data["mgdl"], strict=True))
     assert readings == dict(zip(demo.trace.seconds, demo.trace.mgdl.round(), strict=True))
-    assert len(data["grounds"]) == len(data["meals"]) > 6
-    for (time, *_), views in zip(data["meals"], data["grounds"], strict=True):
+    assert len(data["evidence"]) == len(data["meals"]) > 6
+    for (time, *_), views in zip(data["meals"], data["evidence"], strict=True):
         assert sum(views["start"]["chances"]) == pytest.approx(1000, abs=10)
         if match := views["match"]:
             assert match["distance"] == pytest.approx(distances[time + match["from"]], abs=1e-5)
@@ -138,7 +138,7 @@ def test_each_meals_grounds_are_those_of_the_methods(demo, pages):
         at = time + band["from"] + 300 * np.arange(len(band["glucose"]))
         assert band["glucose"] == [readings[one] for one in at]
     for view in ("bolus", "match"):
-        assert sum(bool(views[view]) for views in data["grounds"]) > 5
+        assert sum(bool(views[view]) for views in data["evidence"]) > 5
 
 
 def test_the_method_and_the_unit_can_be_chosen(demo, tmp_path):

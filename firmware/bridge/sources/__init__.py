@@ -9,7 +9,7 @@ if TYPE_CHECKING:  # so that a source's codec can be imported where there is no 
 # As in config.json: the module.
 NAMES = {
     "cgms": "cgms.collector",
-    "dexcom": "dexcom",
+    "dexcom": "dexcom.collector",
     "xdrip-ios": "xdrip_ios",
     "xdrip-android": "xdrip_android",
     "nightscout": "nightscout",

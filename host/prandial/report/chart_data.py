@@ -13,8 +13,8 @@ from prandial.recording import Recording
 from prandial.report import cells
 from prandial.report.findings import Choices, Findings
 from prandial.report.formatting import whole_numbers
-from prandial.report.grounds import grounds_of
 from prandial.report.local_days import QUARTER_S, Day
+from prandial.report.meal_evidence import meal_evidence
 from prandial_core.sampling import GAP_S
 
 
@@ -38,7 +38,7 @@ def chart_data(
         "mgdl": whole_numbers(trace.mgdl),
         "beyond": _rows(glucose[glucose["flag"] != ""], "time", "glucose_mgdl", "flag"),
         "meals": rows("detected_meals", "time", "score", "rise_mgdl", "peak_minutes"),
-        "grounds": grounds_of(findings, choices),
+        "evidence": meal_evidence(findings, choices),
         "diary": _diary(recording, tables.get("diary_audit")),
         "boluses": _rows(recording.bolus, "time", "units", "carbs_g"),
         "timed": rows("bolus_timing", "bolus_time", "time"),

@@ -12,7 +12,7 @@ from prandial.clock import DAY_S, Clock
 from prandial.errors import PrandialError
 from prandial.report.attention import Today, concerns_of, today_of
 from prandial.report.formatting import moment, sentence
-from prandial.report.pages import Setting, page_name, rendered
+from prandial.report.pages import Edition, page_name, rendered
 from prandial.report.summary import Summary
 
 _RANGES = [f"{name}_percent" for name in ("very_low", "low", "in_range", "high", "very_high")]
@@ -20,9 +20,9 @@ _METRICS = ["days", "wear_percent", "mean_mgdl", *_RANGES]
 
 
 def cohort_page(
-    people: Sequence[Summary], failures: Mapping[str, PrandialError], setting: Setting
+    people: Sequence[Summary], failures: Mapping[str, PrandialError], edition: Edition
 ) -> tuple[str, dict[str, pd.DataFrame]]:
-    today = today_of(people, setting.now)
+    today = today_of(people, edition.now)
     concerns = {one.participant: concerns_of(one, today) for one in people}
     people = sorted(people, key=lambda one: -len(concerns[one.participant]))
     rows = [_row(one, concerns[one.participant]) for one in people]
@@ -37,7 +37,7 @@ def cohort_page(
     worn = [one.metrics["wear_percent"] for one in people if one.metrics]
     html = rendered(
         "cohort",
-        setting,
+        edition,
         _chart_data(people, today, clock),
         people=people,
         concerns=concerns,

@@ -13,7 +13,7 @@ from prandial.formats.csv_out import csv_text
 from prandial.progress import Progress, no_progress
 from prandial.report.cohort_page import cohort_page
 from prandial.report.findings import Choices, methods_used
-from prandial.report.pages import GENERATOR, Setting, page_name
+from prandial.report.pages import GENERATOR, Edition, page_name
 from prandial.report.participant_page import participant_page
 from prandial.report.tables import NAMES
 from prandial.study import Study
@@ -37,18 +37,18 @@ def write_report(
     Files of the same names are replaced, and the pages of those whom `study` no longer has are
     removed. Nothing else in `out` is touched.
     """
-    setting = Setting(choices, methods_used(choices), int(time.time()))
+    edition = Edition(choices, methods_used(choices), int(time.time()))
     failures: dict[str, PrandialError] = {}
     people = []
     if study:
         _remove_others(out, {page_name(who) for who in study.participants()})
-    work = partial(participant_page, setting, study)
+    work = partial(participant_page, edition, study)
     for who, page in results_of(members, work, workers, progress, failures) if members else ():
         _write_tables(out / "csv" / page_name(who), page.csv, NAMES)
         _write(out / f"{page_name(who)}.html", page.html)
         people.append(page.summary)
-    html, tables = cohort_page(people, failures, setting)
-    tables["methods"] = setting.methods
+    html, tables = cohort_page(people, failures, edition)
+    tables["methods"] = edition.methods
     _write_tables(out / "csv", {name: csv_text(table) for name, table in tables.items()})
     _write(out / "index.html", html)
     return out / "index.html"

@@ -28,12 +28,12 @@ _MOST_NAME_CHARS = 60
 _LIBRARIES = ("vendor/d3.min.js", "vendor/plot.umd.min.js")
 _SCRIPTS = {
     "cohort": ("page", "wear"),
-    "participant": ("page", "record", "trace", "timeline", "days", "patterns", "grounds"),
+    "participant": ("page", "record", "trace", "timeline", "days", "patterns", "evidence"),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Edition:
     """What all the pages of one report share."""
 
     choices: Choices
@@ -49,15 +49,15 @@ def page_name(participant: str) -> str:
     return f"participant-{name}"
 
 
-def rendered(kind: str, setting: Setting, data: dict[str, Any], **values: Any) -> str:
+def rendered(kind: str, edition: Edition, data: dict[str, Any], **values: Any) -> str:
     scripts = _scripts(kind)
     hashes = (base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in scripts)
     return (
-        _templates(setting.choices.unit)
+        _templates(edition.choices.unit)
         .get_template(f"{kind}.html")
         .render(
-            setting=setting,
-            made=formatting.moment(setting.now, Clock(zone="UTC")),
+            edition=edition,
+            made=formatting.moment(edition.now, Clock(zone="UTC")),
             data=data | {"mgdlPerMmol": MGDL_PER_MMOL},
             style=_text("static/page.css"),
             scripts=scripts,

@@ -12,7 +12,7 @@ from prandial.report.cells import shown_tables
 from prandial.report.chart_data import chart_data
 from prandial.report.findings import Findings, findings_of
 from prandial.report.local_days import days_holding
-from prandial.report.pages import Setting, rendered
+from prandial.report.pages import Edition, rendered
 from prandial.report.summary import Summary, first_row, medians, summary_of
 from prandial.report.tables import tables_of
 from prandial.study import Study
@@ -29,8 +29,8 @@ class Page:
     csv: dict[str, str]
 
 
-def participant_page(setting: Setting, study: Study | None, recording: Recording) -> Page:
-    findings = findings_of(recording, setting.choices)
+def participant_page(edition: Edition, study: Study | None, recording: Recording) -> Page:
+    findings = findings_of(recording, edition.choices)
     times = [seconds(recording.tables()[name]["time"]) for name in _DRAWN]
     days = days_holding(np.concatenate([recording.trace.seconds, *times]), recording.clock)
     tables = tables_of(findings, days)
@@ -39,8 +39,8 @@ def participant_page(setting: Setting, study: Study | None, recording: Recording
     windows = dict(tuple(findings.windows.groupby("source")))
     html = rendered(
         "participant",
-        setting,
-        chart_data(findings, tables, days, setting.choices),
+        edition,
+        chart_data(findings, tables, days, edition.choices),
         person=summary,
         concerns=concerns_of(summary),
         findings=findings,

@@ -1,12 +1,12 @@
 // The dialog that shows why a meal was found.
 
 const STEP = 300;
-const dialog = one("#grounds");
+const dialog = one("#evidence");
 let picked = 0;
 
 const stepped = (time, {from}, values) => values.map((value, index) => [time + from + STEP * index, value]);
 
-function groundChart(time, [from, to], width, y, marks) {
+function evidenceChart(time, [from, to], width, y, marks) {
   const ticks = clockTicks(time + from, time + to, width, 60);
   return Plot.plot({
     width, height: 180, marginLeft: 36, marginRight: 14, marginTop: 22, marginBottom: 22,
@@ -39,7 +39,7 @@ const VIEWS = {
       bolus && `Line: from the response to the bolus at ${clock(time + bolus.at)}.`,
     ];
     const edges = d3.extent([...bars, ...line], point => point[0] - time);
-    return [words.filter(Boolean).join(" "), width => groundChart(
+    return [words.filter(Boolean).join(" "), width => evidenceChart(
       time, [Math.min(edges[0], 0) - STEP, Math.max(edges[1], 0) + STEP], width,
       {label: "Chance in each five minutes", tickFormat: ".0%"},
       [
@@ -56,7 +56,7 @@ const VIEWS = {
     return [
       `The smoothed glucose, and dashed the ${match.phase} template warped to fit it. Their distance of `
         + `${match.distance.toFixed(4)} is ${verdict} the threshold of ${match.threshold}: ${verdict === "under" ? "a" : "no"} match.`,
-      width => groundChart(time, [Math.min(match.from, 0) - STEP, own.at(-1)[0] - time], width, {}, [
+      width => evidenceChart(time, [Math.min(match.from, 0) - STEP, own.at(-1)[0] - time], width, {}, [
         Plot.line(own, {stroke: colour("in_range"), strokeWidth: 3}),
         Plot.line(template, {stroke: colour("ink"), strokeWidth: 1.6, strokeDasharray: "4 4"}),
       ]),
@@ -75,7 +75,7 @@ const VIEWS = {
       : "Glucose did not rise above it after this meal.";
     return [
       `The 95% band of what was expected with no meal, forecast afresh every 20 minutes. ${outcome}`,
-      width => groundChart(time, [-HOUR, 2 * HOUR], width, {}, [
+      width => evidenceChart(time, [-HOUR, 2 * HOUR], width, {}, [
         Plot.areaY(points, {x: "at", y1: "lower", y2: "upper", fill: colour("bolus"), fillOpacity: 0.2}),
         Plot.line(points, {x: "at", y: "value", stroke: colour("in_range"), strokeWidth: 2}),
         Plot.dot(above, {x: "at", y: "value", r: 3.2, fill: colour("ink")}),
@@ -87,15 +87,15 @@ const VIEWS = {
 function pick(index) {
   if (!data.meals[index]) return;
   const [time, score, rise, minutes] = data.meals[picked = index];
-  one("#grounds-title").textContent = clock(time, "The meal on %a %-d %b at %H:%M");
-  one("#grounds-lede").textContent = [
+  one("#evidence-title").textContent = clock(time, "The meal on %a %-d %b at %H:%M");
+  one("#evidence-lede").textContent = [
     score !== null && `Its score is ${score.toFixed(2)}.`,
     rise !== null && `Glucose rose by ${level(rise)} ${unit()}, to a peak after ${Math.round(minutes)} minutes.`,
   ].filter(Boolean).join(" ");
   for (const button of all("[data-move]", dialog)) button.disabled = !data.meals[index + +button.dataset.move];
   if (!dialog.open) dialog.showModal();
   for (const [name, view] of Object.entries(VIEWS)) {
-    const [words, draw] = view(time, data.grounds[index]);
+    const [words, draw] = view(time, data.evidence[index]);
     one(`#view-${name} figcaption`).textContent = words;
     chart(one(`#view-${name} .chart`), draw ?? (() => ""));
   }
@@ -112,7 +112,7 @@ document.addEventListener("click", event => {
   }
 }, true);
 onClick(all("[data-move]", dialog), button => pick(picked + +button.dataset.move));
-onClick([one("#grounds-close")], () => dialog.close());
+onClick([one("#evidence-close")], () => dialog.close());
 dialog.addEventListener("click", ({target, clientX, clientY}) => {
   const {left, right, top, bottom} = dialog.getBoundingClientRect();
   if (target === dialog && (clientX < left || clientX > right || clientY < top || clientY > bottom)) dialog.close();

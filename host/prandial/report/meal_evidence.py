@@ -13,14 +13,14 @@ from prandial.report.findings import Choices, Findings
 from prandial.report.formatting import whole_numbers
 from prandial_core.sampling import PERIOD_S
 
-Ground = dict[str, Any] | None
+View = dict[str, Any] | None
 
 _START_S = 3600  # either side, as far as a detection is scored
 _MATCH_S = 2700
 _BAND_S = (-3600, 7200)
 
 
-def grounds_of(findings: Findings, choices: Choices) -> list[dict[str, Ground]]:
+def meal_evidence(findings: Findings, choices: Choices) -> list[dict[str, View]]:
     """Times are seconds from the meal. None is a view that the data there does not allow."""
     if findings.meals.found is None or findings.meals.found.empty:
         return []
@@ -42,7 +42,7 @@ def _spans(at: Seconds, times: Seconds, before_s: int, after_s: int) -> list[sli
     return list(map(slice, firsts.tolist(), ends.tolist()))
 
 
-def _starts(findings: Findings, times: Seconds, choices: Choices) -> list[Ground]:
+def _starts(findings: Findings, times: Seconds, choices: Choices) -> list[View]:
     """The network's rate of meals, as thousandths of what it expects within the hour."""
     settings = choices.settings if choices.method == DEFAULT_METHOD else None
     found = find(findings.recording, DEFAULT_METHOD, settings, model=choices.hindsight_model)
@@ -55,7 +55,7 @@ def _starts(findings: Findings, times: Seconds, choices: Choices) -> list[Ground
     ]
 
 
-def _bolus_posteriors(findings: Findings, times: Seconds) -> list[Ground]:
+def _bolus_posteriors(findings: Findings, times: Seconds) -> list[View]:
     """Of the bolus whose estimated meal is nearest."""
     timed = findings.timing.found
     if timed is None or timed.table.empty:
@@ -65,7 +65,7 @@ def _bolus_posteriors(findings: Findings, times: Seconds) -> list[Ground]:
     eaten, boluses = seconds(timed.table["time"]), seconds(timed.table["bolus_time"])
     order = np.argsort(eaten, kind="stable")
     first_s = 60 * int(posteriors["offset_minutes"].iloc[0])
-    result: list[Ground] = []
+    result: list[View] = []
     for time, span in zip(
         times.tolist(), _spans(eaten[order], times, -_START_S, _START_S), strict=True
     ):
@@ -80,7 +80,7 @@ def _bolus_posteriors(findings: Findings, times: Seconds) -> list[Ground]:
     return result
 
 
-def _matches(findings: Findings, times: Seconds) -> list[Ground]:
+def _matches(findings: Findings, times: Seconds) -> list[View]:
     """The window that starts near the meal and comes closest to its threshold."""
     evidence = find(findings.recording, "dtw", explains=True).evidence
     trace, templates = evidence["trace"], pd.DataFrame(evidence["templates"])
@@ -90,7 +90,7 @@ def _matches(findings: Findings, times: Seconds) -> list[Ground]:
         for meal, span in enumerate(_spans(trace["time"], times, -_MATCH_S, _MATCH_S))
         if not np.isnan(ratios[span]).all()
     }
-    result: list[Ground] = [None] * len(times)
+    result: list[View] = [None] * len(times)
     for phase, template in templates.groupby("phase")["level"]:
         if not (starts := {meal: at for meal, at in best.items() if trace["phase"][at] == phase}):
             continue
@@ -110,10 +110,10 @@ def _matches(findings: Findings, times: Seconds) -> list[Ground]:
     return result
 
 
-def _bands(findings: Findings, times: Seconds) -> list[Ground]:
+def _bands(findings: Findings, times: Seconds) -> list[View]:
     """Each as far as it runs unbroken on both sides of its meal."""
     band = band_without_meals(findings.recording)
-    result: list[Ground] = []
+    result: list[View] = []
     for time, span in zip(times.tolist(), _spans(band["time"], times, *_BAND_S), strict=True):
         at = band["time"][span]
         runs = np.cumsum(np.diff(at, prepend=at[:1]) > PERIOD_S)

@@ -1,0 +1,62 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+import prandial
+from prandial.cli import app
+from prandial.cli.analysis import METHOD_NAMES
+from prandial.detectors import METHODS
+from support.toy_body import toy_participant
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def example(page):
+    (code,) = re.findall(r"```python\n(.*?)```", text_of(page), re.DOTALL)
+    module = ModuleType("example")
+    exec(code, vars(module))
+    return module
+
+
+def test_the_python_example_runs(capsys):
+    ran = example("python.md")
+    assert len(ran.meals) > 7
+    shown = capsys.readouterr().out
+    assert "confirmed" in shown
+    assert shown.endswith(f"{len(ran.meals)} meals\n")
+
+
+def test_the_example_detector_can_be_ranked(monkeypatch):
+    monkeypatch.setitem(sys.modules, "example", example("extending.md"))
+    monkeypatch.setitem(METHODS, "example", "example")
+    ranked = prandial.evaluate([toy_participant(3)], ["example"], jobs=1).table()
+    assert ranked.set_index("method")["f1"]["example"] > 0.5
+
+
+def test_every_public_name_command_and_method_is_told_of():
+    assert [name for name in prandial.__all__ if f"`{name}" not in text_of("python.md")] == []
+    names = [one.name for one in app.registered_commands]
+    assert [name for name in [*names, *METHODS] if f"`{name}" not in text_of("commands.md")] == []
+    assert re.split(", | or ", METHOD_NAMES) == list(METHODS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.is_file(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings
+            ]
