@@ -190,7 +190,7 @@ async def test_the_wearers_answers_reach_the_study_and_its_export(bench):
     )
     assert read(write_participant(recording, bench.folder)).answers.equals(answers)
     page = write_report(members_of([recording]), bench.folder).with_name("participant-p.html")
-    assert page.read_text(encoding="utf-8").count(" button: marked") == 3
+    assert page.read_text(encoding="utf-8").count("<td>marked a meal</td>") == 3
 
 
 @pytest.mark.parametrize("reboot", ["reset", "power_on"])

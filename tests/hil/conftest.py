@@ -10,6 +10,7 @@ import pytest
 from hil.desk import Desk
 from prandial.device import boards
 from prandial.device.adapter import Adapter
+from support.bench import START
 
 VIRTUAL = "virtual"
 
@@ -59,4 +60,6 @@ def at_desk(options, tmp_path):
         cable = partial(usb_port.plugged_in, place, (board or boards.load(world.BOARD)).chip)
         return Desk(place.laptop.adapter, cable, tmp_path, board, is_real=False)
 
-    return lambda test: world.run(tmp_path / "board", lambda place: test(virtual_desk(place)))
+    return lambda test: world.run(
+        tmp_path / "board", lambda place: test(virtual_desk(place)), start=START
+    )

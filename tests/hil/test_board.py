@@ -35,9 +35,11 @@ def steps(index, trace):
 """
 
 
-def reference(kind, trace):
-    """Where this computer finds meals, and the state that it ends in."""
+def reference(kind, trace, began=None):
+    """Where this computer finds meals, and the state that it ends in. `began` is in UTC."""
     runner = Runner(kind(kind.SETTINGS[kind.DEFAULT]))
+    if began is not None:
+        runner.midnight = -began % 86400
     found = [number for number, mgdl in enumerate(trace) if runner.feed(300 * number, 10 * mgdl)]
     return found, runner.checkpoint()
 
@@ -49,7 +51,8 @@ def ending_now(desk, trace):
 
 def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, record_property):
     async def test(desk):
-        await desk.prepare(source="xdrip-ios", low_mgdl=65)
+        # GRID gives the alerts, since a board is tested at any hour and `sentinel` weighs it.
+        await desk.prepare(source="xdrip-ios", low_mgdl=65, alert_detector="grid")
         phone, readings = Phone(desk), ending_now(desk, TRACE)
         mid_rise, second_calm = len(CALM) + 2, len(CALM + MEAL) + 5
         await phone.relay(readings[:mid_rise])
@@ -70,7 +73,9 @@ def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, re
         found = {(detector, seqs.index(seq)) for detector, _, seq, _ in logged}
         for kind in DETECTORS:  # when the clock is weighed, a meal may be found a reading apart
             ats = sorted(at for detector, at in found if detector == kind.ID)
-            assert ats == pytest.approx(reference(kind, TRACE)[0], abs=2 * kind.USES_CLOCK)
+            assert ats == pytest.approx(
+                reference(kind, TRACE, readings[0][0])[0], abs=kind.USES_CLOCK
+            )
         assert agreement.alerts == 1  # the first meal is hours old
 
         status = await desk.status()

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import resource
 import shutil
 import signal
 import sqlite3
@@ -145,13 +144,12 @@ def test_ctrl_c_in_the_middle_of_a_sync_loses_nothing(cli, study, monkeypatch):
 
 
 def test_a_full_disk_during_an_import_loses_nothing(cli, study):
-    def fill_the_disk():
-        size = Path("S/study.sqlite").stat().st_size + 4096
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
+    size = Path("S/study.sqlite").stat().st_size + 4096
+    limit = f"from resource import *; setrlimit(RLIMIT_FSIZE, ({size}, {size}))"
+    code = f"{limit}; from prandial.cli import main; main()"
     write_participant(replace(toy_participant(9), participant="dora"), Path("new"))
-    command = [sys.executable, "-B", "-m", "prandial", "import", "new", "--study", "S"]
-    failed = subprocess.run(command, capture_output=True, text=True, preexec_fn=fill_the_disk)
+    command = [sys.executable, "-B", "-c", code, "import", "new", "--study", "S"]
+    failed = subprocess.run(command, capture_output=True, text=True)
     assert (failed.returncode, failed.stderr.count("\n")) == (1, 1)
     assert "Nothing in it has changed" in failed.stderr
     assert study.participants() == list(READINGS)
