@@ -8,6 +8,7 @@ import pytest
 from hil.desk import BOOT_S, PARTICIPANT
 from hil.phone import Phone
 from prandial_core import records
+from prandial_core.grid import Grid
 from prandial_core.runner import DETECTORS, Runner
 
 CALM = [100 + k * k % 7 for k in range(14)]
@@ -76,7 +77,11 @@ def test_a_trace_relayed_across_a_reset_and_an_upgrade_arrives_whole(at_desk, re
             assert ats == pytest.approx(
                 reference(kind, TRACE, readings[0][0])[0], abs=kind.USES_CLOCK
             )
-        assert agreement.alerts == 1  # the first meal is hours old
+        # The first meal is hours old. At night, the second looks like a rebound from its fall.
+        outcomes = [
+            records.OUTCOMES[outcome] for detector, outcome, *_ in logged if detector == Grid.ID
+        ]
+        assert outcomes in (["stale", "alerted"], ["stale", "rebound"])
 
         status = await desk.status()
         assert (status.board, status.participant) == (desk.board.name, PARTICIPANT)
