@@ -23,7 +23,7 @@ from prandial.detectors.quantile.rule import MOST_G
 from prandial.detectors.quantile.series import Series, taught
 from prandial.errors import PrandialError
 from prandial.occasions import Truth, verdicts
-from prandial.report.cvga import cvga_svg
+from prandial.simulation.cvga import cvga_svg
 from prandial.simulation.experiment import compared
 from prandial.simulation.front import ARMS, prepared, treated
 from prandial.simulation.records import recording_of

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from prandial.analysis.audit import audit
     from prandial.analysis.availability import availability, daily_availability
     from prandial.analysis.evaluation import evaluate
-    from prandial.analysis.metrics import consensus_metrics, glucose_profile
+    from prandial.analysis.metrics import agp, consensus_metrics
     from prandial.analysis.routine import meal_routine
     from prandial.analysis.timing import bolus_habits, explain_times, meal_times
     from prandial.detectors import detect, explain
@@ -24,6 +24,7 @@ __all__ = [
     "Profile",
     "Recording",
     "Study",
+    "agp",
     "audit",
     "availability",
     "bolus_habits",
@@ -34,7 +35,6 @@ __all__ = [
     "evaluate",
     "explain",
     "explain_times",
-    "glucose_profile",
     "meal_routine",
     "meal_times",
     "read",
@@ -49,6 +49,7 @@ _HOMES = {
     "Profile": "recording",
     "Recording": "recording",
     "Study": "study",
+    "agp": "analysis.metrics",
     "audit": "analysis.audit",
     "availability": "analysis.availability",
     "bolus_habits": "analysis.timing",
@@ -59,7 +60,6 @@ _HOMES = {
     "evaluate": "analysis.evaluation",
     "explain": "detectors",
     "explain_times": "analysis.timing",
-    "glucose_profile": "analysis.metrics",
     "meal_routine": "analysis.routine",
     "meal_times": "analysis.timing",
     "read": "inputs",

@@ -28,6 +28,11 @@ def zone_named(name: str) -> ZoneInfo:
     raise InputError(f"unknown time zone {name!r}: use an IANA name such as Europe/London")
 
 
+def offset_text(offset_s: int) -> str:
+    hours, minutes = divmod(abs(offset_s) // 60, 60)
+    return f"{'-' if offset_s < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def has_offsets(times: pd.Series) -> bool:
     """Whether a time column says how its times relate to UTC."""
     if times.dtype == object:

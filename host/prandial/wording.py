@@ -1,7 +1,7 @@
 """Counts and lengths of time in words, for messages and pages alike."""
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
+def count_of(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 

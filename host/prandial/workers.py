@@ -105,7 +105,7 @@ def _on_cluster(tasks: Sequence[Callable[[], T]], cluster: Cluster) -> Iterator[
                 yield sent.popleft().result()
     except (OSError, CancelledError, KilledWorker) as error:
         raise InputError(
-            f"the cluster at {cluster.address} failed ({error or type(error).__name__}). "
+            f"the cluster at {cluster.address} failed ({str(error) or type(error).__name__}). "
             "See its logs, and run the command again"
         ) from None
 

@@ -10,7 +10,7 @@ import pytest
 import prandial
 from prandial.analysis.eating_windows import eating_windows
 from prandial.analysis.meal_responses import meal_responses
-from prandial.analysis.metrics import PERCENTILES, consensus_metrics, glucose_profile
+from prandial.analysis.metrics import PERCENTILES, agp, consensus_metrics
 from prandial.clock import seconds
 from prandial.errors import UnfitDataError
 from prandial.formats.folder import participant_folders
@@ -94,7 +94,7 @@ def test_the_profile_is_iglus_quantiles_of_the_folded_days():
     folded = iglu.CGMS2DayByDay(for_iglu(recording), tz="UTC")[0]
     # iglu's day runs from 00:05 to 24:00.
     theirs = np.nanpercentile(np.roll(folded, 1, axis=1), PERCENTILES, axis=0)[:, ::3].T
-    ours = glucose_profile(recording).filter(like="_mgdl").to_numpy()
+    ours = agp(recording).filter(like="_mgdl").to_numpy()
     assert np.abs(ours / theirs - 1).mean() < 0.02
     assert (np.diff(ours, axis=1) > 0).all()
 
@@ -102,17 +102,17 @@ def test_the_profile_is_iglus_quantiles_of_the_folded_days():
 def test_the_profile_is_on_the_local_clock_and_smooth_over_midnight():
     hours = np.arange(288 * 6) / 12
     recording = recording_of(150 + 50 * np.sin(hours * np.pi / 12), tz="Asia/Tokyo")
-    profile = glucose_profile(recording)
+    profile = agp(recording)
     expected = 150 + 50 * np.sin(profile["minute"] * np.pi / 720)
     assert profile["p50_mgdl"].tolist() == pytest.approx(expected.tolist(), abs=0.5)
 
 
 def test_times_seen_on_too_few_days_are_empty():
     glucose = wandering(4, 0).glucose
-    profile = glucose_profile(Recording("p", glucose[glucose["time"].dt.hour >= 6]))
+    profile = agp(Recording("p", glucose[glucose["time"].dt.hour >= 6]))
     assert profile["p50_mgdl"].isna().tolist() == [0 < minute < 360 for minute in profile["minute"]]
     with pytest.raises(UnfitDataError, match="3 days"):
-        glucose_profile(wandering(2, 0))
+        agp(wandering(2, 0))
 
 
 def test_the_limits_belong_where_the_consensus_puts_them():

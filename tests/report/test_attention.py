@@ -64,6 +64,21 @@ def test_a_diary_that_stopped_and_one_on_another_clock(tmp_path):
     assert flagged(index)["late"][0].startswith("The whole diary is about")
 
 
+def test_a_diary_from_before_the_record_is_silent_only_for_as_long_as_that(tmp_path):
+    old = pd.DataFrame({"time": [pd.Timestamp("2020-01-01")]})
+    index, _ = report(tmp_path, Recording("p", flat(periods=288 * 4 + 1), meals=old))
+    assert flagged(index) == {"p": ["No diary entry in the last 4 days of wear"]}
+
+
+def test_a_wall_clock_has_no_age_beside_the_computers(tmp_path):
+    glucose = ending("p", 0).glucose
+    index, _ = report(
+        tmp_path, Recording("p", glucose.assign(time=glucose["time"].dt.tz_localize(None)))
+    )
+    assert index.one(kind="lede").text.endswith("UTC.")
+    assert "ago" not in index.table("Participants")[0][4]
+
+
 @pytest.mark.parametrize(
     ("syncs", "expected"),
     [
@@ -97,3 +112,8 @@ def test_what_the_syncs_left_on_record(tmp_path, syncs, expected):
     if not syncs:
         study.withdraw("p", 1)
         assert said() == []
+    elif "Battery at 20%" in expected:  # a bridge that replaces it starts afresh
+        study.retire(study.bridges()[0].name)
+        assert said() == []
+        study.enrol(b"another!", "p", Clock(zone="UTC"), Profile())
+        assert said() == ["Never synced"]

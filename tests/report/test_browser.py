@@ -107,7 +107,7 @@ def test_the_unit_changes_text_tables_and_charts_and_follows_the_reader(visit, f
         np.divide(peaks, 18), abs=0.09
     )
     assert "mg/dL" not in page.inner_text("main").replace("give glucose in mg/dL", "")
-    assert "3.9" in page.text_content("#profile-chart [aria-label='y-axis tick label']")
+    assert "3.9" in page.text_content("#agp-chart [aria-label='y-axis tick label']")
     page.click("nav a")
     assert "5.6" in column(page, "#everyone", 8)
     page.go_back()

@@ -5,6 +5,7 @@ import weakref
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -155,6 +156,7 @@ def test_the_method_and_the_unit_can_be_chosen(demo, tmp_path):
     [
         (Choices("guess"), "unknown method"),
         (Choices(unit="g/L"), "unknown unit"),
+        (Choices(model=Path(__file__)), "test_pages.py"),
         (Choices(settings="keen"), "no settings named"),
     ],
 )

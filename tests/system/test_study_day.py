@@ -224,3 +224,21 @@ def test_a_wiped_bridge_is_no_longer_missed(cli, study):
     cli(*SYNC)
     cli("wipe", "--study", "S", "--virtual", "B/cleo", "--participant", "cleo")
     assert list(rows_of(cli(*SYNC, "--json"))) == ["anna", "bertil"]
+
+
+def test_a_lost_bridge_is_no_longer_missed_until_it_is_paired_again(cli, study):
+    assert "--participant or --bridge" in cli("wipe", "--study", "S", "--lost", code=1).err
+    cli("wipe", "--study", "S", "--participant", "cleo", "--lost")
+    assert list(rows_of(cli(*SYNC, "--json"))) == ["anna", "bertil"]
+    cli("pair", "--study", "S", "--participant", "cleo", "--virtual", "B/cleo")
+    assert rows_of(cli(*SYNC, "--json"))["cleo"]["readings"] == READINGS["cleo"]
+
+
+def test_an_export_that_could_not_read_someone_fails(cli, study, monkeypatch):
+    def busy_for_anna(self, who):
+        if who == "anna":
+            raise StudyError("it is busy")
+        return person(who)
+
+    monkeypatch.setattr(Study, "recording", busy_for_anna)
+    assert "the export lacks anna" in cli("export", "S", "--out", "E", code=1).err

@@ -15,6 +15,7 @@ from prandial_core.sampling import PERIOD_S
 
 VERY_LOW_MGDL, LOW_MGDL, TIGHT_MGDL, HIGH_MGDL, VERY_HIGH_MGDL = 54, 70, 140, 180, 250
 ENOUGH_DAYS, ENOUGH_WEAR_PERCENT = 14, 70
+RANGES = ("very_low", "low", "in_range", "high", "very_high")
 PERCENTILES = (5, 25, 50, 75, 95)
 
 _EPISODE_STEPS = 15 * 60 // PERIOD_S
@@ -26,14 +27,9 @@ _SMOOTHING_SLOTS = 1.5
 
 
 def ranges_of(mgdl: Floats) -> dict[str, NDArray[np.bool_]]:
-    """Which readings lie in each of the five ranges, from the lowest."""
-    return {
-        "very_low": mgdl < VERY_LOW_MGDL,
-        "low": (mgdl >= VERY_LOW_MGDL) & (mgdl < LOW_MGDL),
-        "in_range": (mgdl >= LOW_MGDL) & (mgdl <= HIGH_MGDL),
-        "high": (mgdl > HIGH_MGDL) & (mgdl <= VERY_HIGH_MGDL),
-        "very_high": mgdl > VERY_HIGH_MGDL,
-    }
+    """Which readings lie in each range. One on a limit belongs to the side of the target."""
+    passed = [mgdl >= VERY_LOW_MGDL, mgdl >= LOW_MGDL, mgdl > HIGH_MGDL, mgdl > VERY_HIGH_MGDL]
+    return {name: np.sum(passed, axis=0) == place for place, name in enumerate(RANGES)}
 
 
 def consensus_metrics(recording: Recording) -> pd.DataFrame:
@@ -86,8 +82,8 @@ def _onsets(is_beyond: NDArray[np.bool_], least_steps: int) -> int:
     return int((np.diff(decisive.astype(int), prepend=0) > 0).sum())
 
 
-def glucose_profile(recording: Recording) -> pd.DataFrame:
-    """Percentiles for each quarter of an hour on the participant's clock, smoothed over midnight.
+def agp(recording: Recording) -> pd.DataFrame:
+    """The ambulatory glucose profile: percentiles for each quarter of an hour of the local day.
 
     One kernel smooths them all, so they cannot cross. Times seen on too few days are empty.
     """

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from prandial.cli.arrivals import arrivals, refuse_unfinished, show_arrivals, warn_of
 from prandial.cli.output import progress_bars, say
 from prandial.cli.reach import need_virtual_extra, with_adapter
-from prandial.cli.sync import arrivals, refuse_unfinished, show_arrivals, warn_of
 from prandial.errors import InputError, PrandialError
-from prandial.wording import count
+from prandial.wording import count_of
 
 if TYPE_CHECKING:
-    from prandial.simulation.demo import Wearer
+    from prandial.simulation.demo import Character
     from prandial.study import Study
 
 
@@ -36,12 +36,12 @@ def demo(
     from prandial.study import Study
     from prandial.workers import run_all
 
-    study, wearers = Study(out / "study", create=True), demo_study(days)
-    names = [one.recording.participant for one in wearers]
+    study, cast = Study(out / "study", create=True), demo_study(days)
+    names = [one.recording.participant for one in cast]
     folders = {who: out / "bridges" / who for who in names}
     _clear(study, folders)
-    say(f"{len(wearers)} simulated participants each wear a bridge for {count(days, 'day')}.")
-    tasks = [partial(_wear, one, study, folders[one.recording.participant]) for one in wearers]
+    say(f"{len(cast)} simulated participants each wear a bridge for {count_of(days, 'day')}.")
+    tasks = [partial(_wear, one, study, folders[one.recording.participant]) for one in cast]
     with progress_bars("Wearing the bridges") as (bar,):
         for outcome in run_all(tasks, cpu_count(), bar):
             if isinstance(outcome, PrandialError):
@@ -54,7 +54,7 @@ def demo(
         warn_of(result)
     refuse_unfinished(results)
     disagreements = sum(row["disagreements"] for row in rows)
-    print(f"{count(disagreements, 'disagreement')} between the bridges and the laptop.")
+    print(f"{count_of(disagreements, 'disagreement')} between the bridges and the laptop.")
     print(f"Study: {study.folder}")
     index = write_report(members_in(study.folder, NO_OPTIONS), out / "report", study=study)
     print(f"Report: {index}")
@@ -73,7 +73,7 @@ def _clear(study: "Study", folders: dict[str, Path]) -> None:
         shutil.rmtree(folder)
 
 
-def _wear(wearer: "Wearer", study: "Study", folder: Path) -> None:
+def _wear(one: "Character", study: "Study", folder: Path) -> None:
     from prandial.virtual.replay import replay
 
-    replay(wearer.recording, study, folder, then_sync=False, battery_mv=wearer.battery_mv)
+    replay(one.recording, study, folder, then_sync=False, battery_mv=one.battery_mv)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from prandial.cli.arrivals import arrivals, refuse_unfinished, warn_of
 from prandial.cli.output import progress_bars
 from prandial.cli.reach import AsJson, StudyFolder, need_virtual_extra
 from prandial.cli.reading import reads_files
-from prandial.cli.sync import arrivals, refuse_unfinished, warn_of
 from prandial.errors import InputError
 from prandial_core.settings import SOURCES
 

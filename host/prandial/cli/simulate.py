@@ -86,8 +86,8 @@ def closed_loop(
 ) -> None:
     """In simulation only: compare a closed loop with meals announced, detected and ignored."""
     from prandial.formats.csv_out import csv_text
-    from prandial.report.cvga import cvga_svg
     from prandial.simulation import experiment
+    from prandial.simulation.cvga import cvga_svg
     from prandial.simulation.folder import check_empty, write_origin
     from prandial.simulation.front import prepared
 

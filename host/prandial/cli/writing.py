@@ -10,7 +10,7 @@ from prandial.cli.analysis import MethodName, Settings
 from prandial.cli.cohort import Input, Jobs, Model, OutFolder, for_everyone, shares_work
 from prandial.cli.output import progress_bars, show_parts
 from prandial.cli.reading import reads_files
-from prandial.errors import InputError, PrandialError
+from prandial.errors import InputError, PrandialError, UnfitDataError
 
 if TYPE_CHECKING:
     from prandial.formats.options import Options
@@ -93,7 +93,7 @@ def export(
     else:
         raise InputError(f"unknown layout {layout!r}: choose folders or iglu")
     # A script must not take a partial copy for a whole one.
-    if lost := [who for who, error in failures.items() if isinstance(error, InputError)]:
+    if lost := [who for who, error in failures.items() if not isinstance(error, UnfitDataError)]:
         raise InputError(f"the export lacks {', '.join(lost)}: the warnings say why")
 
 

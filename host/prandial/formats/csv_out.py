@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from prandial.clock import seconds
+from prandial.clock import offset_text, seconds
 
 # A spreadsheet runs text that starts with one of these, unless an apostrophe comes first. Text that
 # has such apostrophes already gets one more, so that the escape can always be undone.
@@ -41,13 +41,8 @@ def _iso_times(times: pd.Series) -> list[str]:
     if times.dt.tz is None:
         return texts
     offsets = (wall - seconds(times)).tolist()
-    spelled = {offset: _offset(offset) for offset in set(offsets)}
+    spelled = {offset: offset_text(offset) for offset in set(offsets)}
     return [text + spelled[offset] for text, offset in zip(texts, offsets, strict=True)]
-
-
-def _offset(offset_s: int) -> str:
-    hours, minutes = divmod(abs(offset_s) // 60, 60)
-    return f"{'-' if offset_s < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def _cell(value: object) -> str:

@@ -44,6 +44,8 @@ def concerns_of(person: Summary, today: Today | None = None) -> list[str]:
 
 def _of_collection(person: Summary, today: Today | None) -> list[str]:
     own, concerns = person.standing, []
+    # Someone who gave their bridge back has finished, unless files have gone on from there.
+    is_done = own.recent and person.span and person.span[1] <= own.recent[-1].time
     if own.wears_bridge:
         if own.last_finished is None:
             concerns.append("Never synced")
@@ -55,7 +57,7 @@ def _of_collection(person: Summary, today: Today | None) -> list[str]:
         concerns += standing.event_concerns(own.recent)
     elif person.span is None:
         concerns.append("No reading yet")
-    elif today and (today.is_shared or today.is_now) and not own.recent:
+    elif today and (today.is_shared or today.is_now) and not is_done:
         age_s = today.time - person.span[1]
         concerns += [f"No reading for {duration(age_s)}"] * (_OVERDUE_S < age_s < _FINISHED_S)
     return concerns
@@ -76,8 +78,9 @@ def _of_record(person: Summary) -> list[str]:
         concerns.append(f"The whole diary is about {abs(minutes):.0f} min {way}")
     elif person.agreement_percent < POOR_DIARY_PERCENT:
         concerns.append(f"Diary and glucose agree on {int(person.agreement_percent)}% of meals")
-    if person.span and person.last_entry and person.span[1] - person.last_entry > _NO_ENTRY_S:
-        concerns.append(
-            f"No diary entry in the last {duration(person.span[1] - person.last_entry)} of wear"
+    if person.span and person.last_entry is not None:
+        silent_s = person.span[1] - max(person.last_entry, person.span[0])
+        concerns += [f"No diary entry in the last {duration(silent_s)} of wear"] * (
+            silent_s > _NO_ENTRY_S
         )
     return concerns

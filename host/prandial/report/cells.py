@@ -21,7 +21,7 @@ _SAID = {"yes": "yes, a meal", "no": "no meal", "marked": "marked a meal"}
 class Column(NamedTuple):
     heading: str
     show: _Show
-    kind: str = "number"  # or "text", "prose", or "order" for one that the rows are sorted by
+    kind: str = "number"  # or "text", "prose", "verdict", or "order" if the rows go by it
     unit: Cell = ""
 
 

@@ -49,7 +49,7 @@ def chart_data(
             [time, cells.answer(said), said != "no"]
             for time, said in _rows(recording.answers, "time", "answer")
         ],
-        "profile": rows("agp", "minute", *(f"p{one}_mgdl" for one in PERCENTILES)),
+        "agp": rows("agp", "minute", *(f"p{one}_mgdl" for one in PERCENTILES)),
         "hours": rows("routine_hours", "hour", "share_of_days", "period"),
     }
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prandial.analysis.metrics import RANGES
 from prandial.clock import DAY_S, Clock
 from prandial.errors import PrandialError
 from prandial.report.attention import Today, concerns_of, today_of
@@ -15,8 +16,8 @@ from prandial.report.formatting import moment, sentence
 from prandial.report.pages import Edition, page_name, rendered
 from prandial.report.summary import Summary
 
-_RANGES = [f"{name}_percent" for name in ("very_low", "low", "in_range", "high", "very_high")]
-_METRICS = ["days", "wear_percent", "mean_mgdl", *_RANGES]
+_UTC = Clock(zone="UTC")
+_METRICS = ["days", "wear_percent", "mean_mgdl", *(f"{name}_percent" for name in RANGES)]
 
 
 def cohort_page(
@@ -33,7 +34,8 @@ def cohort_page(
     }
     # The study's clock is that of its people, if they share one.
     clocks = {one.clock for one in people}
-    clock = clocks.pop() if len(clocks) == 1 else Clock(zone="UTC")
+    clock = clocks.pop() if len(clocks) == 1 else _UTC
+    clock = _UTC if clock.is_wall and today.is_now else clock
     worn = [one.metrics["wear_percent"] for one in people if one.metrics]
     html = rendered(
         "cohort",
@@ -43,7 +45,7 @@ def cohort_page(
         concerns=concerns,
         failures={who: sentence(str(error), who) for who, error in failures.items()},
         today=today,
-        as_of=moment(today.time, clock) + " UTC" * (clock.zone == "UTC"),
+        as_of=moment(today.time, clock) + " UTC" * (clock == _UTC),
         median_wear=np.median(worn) if worn else nan,
     )
     return html, tables

@@ -13,11 +13,11 @@ from prandial.analysis import timing
 from prandial.analysis.audit import Audit, audit
 from prandial.analysis.eating_windows import eating_windows
 from prandial.analysis.meal_responses import meal_responses
-from prandial.analysis.metrics import consensus_metrics, glucose_profile
+from prandial.analysis.metrics import agp, consensus_metrics
 from prandial.analysis.routine import Routine, meal_routine
 from prandial.clock import seconds
 from prandial.detectors import DEFAULT_METHOD, checked_settings, detect, method_named
-from prandial.errors import InputError, UnfitDataError, collected_warnings
+from prandial.errors import InputError, PrandialError, UnfitDataError, collected_warnings
 from prandial.evidence import Explained
 from prandial.recording import Recording
 from prandial.report.formatting import UNITS, sentence
@@ -37,6 +37,10 @@ class Choices:
     unit: str = UNITS[0]
 
     @property
+    def hindsight_settings(self) -> str | None:
+        return self.settings if self.method == DEFAULT_METHOD else None
+
+    @property
     def hindsight_model(self) -> Path | None:
         return self.model if self.method == DEFAULT_METHOD else None
 
@@ -52,7 +56,7 @@ class Result(Generic[T]):
 class Findings:
     recording: Recording
     metrics: Result[pd.DataFrame]
-    profile: Result[pd.DataFrame]
+    agp: Result[pd.DataFrame]
     meals: Result[pd.DataFrame]  # with their responses
     routine: Result[Routine]
     windows: pd.DataFrame  # by the meals found, and by the diary
@@ -61,13 +65,15 @@ class Findings:
 
 
 def findings_of(recording: Recording, choices: Choices) -> Findings:
-    def attempt(method: Callable[[], T]) -> Result[T]:
+    def attempt(
+        method: Callable[[], T], refusal: type[PrandialError] = UnfitDataError
+    ) -> Result[T]:
         if not len(recording.trace):
             return Result(None, "There are no glucose readings yet.")
         with collected_warnings() as said:
             try:
                 found = method()
-            except (UnfitDataError, InputError) as error:  # the latter for such as a negative dose
+            except refusal as error:
                 return Result(None, sentence(str(error), recording.participant))
         notes = (sentence(note, recording.participant) for note in dict.fromkeys(said))
         return Result(found, notes=tuple(notes))
@@ -94,12 +100,12 @@ def findings_of(recording: Recording, choices: Choices) -> Findings:
     return Findings(
         recording,
         metrics,
-        attempt(lambda: glucose_profile(recording)),
+        attempt(lambda: agp(recording)),
         meals,
         attempt(routine),
         _windows(recording, meals.found),
         attempt(checked_diary),
-        attempt(timed_boluses),
+        attempt(timed_boluses, PrandialError),  # a fault in the insulin need not cost the page
     )
 
 
@@ -134,7 +140,10 @@ def methods_used(choices: Choices) -> pd.DataFrame:
     meaning = timing.SETTINGS[_TIMING_SETTINGS]
     rows = [
         detector("Meals", choices.method, choices.settings, choices.model),
-        detector("Diary audit and start times", DEFAULT_METHOD, None, choices.hindsight_model),
+        detector("Diary audit", DEFAULT_METHOD, None, choices.hindsight_model),
+        detector(
+            "Start times", DEFAULT_METHOD, choices.hindsight_settings, choices.hindsight_model
+        ),
         detector("Template match", "dtw", None, None),
         detector("Forecast band", "quantile", None, None),
         ["Bolus timing", "timing", _TIMING_SETTINGS, meaning, _model(timing.SHIPPED, True)],

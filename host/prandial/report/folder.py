@@ -17,7 +17,7 @@ from prandial.report.pages import GENERATOR, Edition, page_name
 from prandial.report.participant_page import participant_page
 from prandial.report.tables import NAMES
 from prandial.study import Study
-from prandial.wording import count
+from prandial.wording import count_of
 from prandial.workers import Workers
 
 _HEAD_CHARS = 1000
@@ -44,8 +44,8 @@ def write_report(
         _remove_others(out, {page_name(who) for who in study.participants()})
     work = partial(participant_page, edition, study)
     for who, page in results_of(members, work, workers, progress, failures) if members else ():
+        _write(out / f"{page_name(who)}.html", page.html)  # first: a leaver is known by their page
         _write_tables(out / "csv" / page_name(who), page.csv, NAMES)
-        _write(out / f"{page_name(who)}.html", page.html)
         people.append(page.summary)
     html, tables = cohort_page(people, failures, edition)
     tables["methods"] = edition.methods
@@ -77,7 +77,7 @@ def _remove_others(out: Path, names: set[str]) -> None:
     """So that someone who was erased does not live on in a report."""
     pages = [page for page in out.glob("participant-*.html") if page.stem not in names]
     if pages := list(filter(_is_ours, pages)):
-        warn(f"{count(len(pages), 'page')} of people who are not in the study left {out}")
+        warn(f"{count_of(len(pages), 'page')} of people who are not in the study left {out}")
     for page in pages:
         _write_tables(out / "csv" / page.stem, {}, NAMES)
         with suppress(OSError):  # it holds someone's own files

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prandial.clock import Clock, Seconds
+from prandial.clock import Clock, Seconds, offset_text
 from prandial.formats.glucose import MGDL_PER_MMOL
 
 UNITS = ("mg/dL", "mmol/L")
@@ -41,7 +41,7 @@ def moments(at: Seconds, clock: Clock) -> list[tuple[str, str]]:
     result = []
     for second, offset, near in np.column_stack([local, local - at, before != after]).tolist():
         shown = _EPOCH + timedelta(seconds=second)
-        time = f"{shown:%H:%M} {_offset(offset)}" if near else f"{shown:%H:%M}"
+        time = f"{shown:%H:%M} UTC{offset_text(offset)}" if near else f"{shown:%H:%M}"
         result.append((day_name(shown), time))
     return result
 
@@ -53,7 +53,9 @@ def moment(at: int, clock: Clock) -> str:
 def zone(clock: Clock) -> str:
     if clock.is_wall:
         return "time zone unknown"
-    return clock.zone or ", then ".join(dict.fromkeys(_offset(s) for _, s in clock.steps))
+    return clock.zone or ", then ".join(
+        dict.fromkeys(f"UTC{offset_text(s)}" for _, s in clock.steps)
+    )
 
 
 def amount(value: float, unit: str = "", digits: int = 0) -> str:
@@ -81,8 +83,3 @@ def sentence(message: str, participant: str) -> str:
 
 def whole_numbers(values: ArrayLike) -> list[int]:
     return list(np.rint(values).astype(np.int64).tolist())
-
-
-def _offset(seconds: int) -> str:
-    hours, minutes = divmod(abs(seconds) // 60, 60)
-    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"

@@ -44,8 +44,12 @@ def _spans(at: Seconds, times: Seconds, before_s: int, after_s: int) -> list[sli
 
 def _starts(findings: Findings, times: Seconds, choices: Choices) -> list[View]:
     """The network's rate of meals, as thousandths of what it expects within the hour."""
-    settings = choices.settings if choices.method == DEFAULT_METHOD else None
-    found = find(findings.recording, DEFAULT_METHOD, settings, model=choices.hindsight_model)
+    found = find(
+        findings.recording,
+        DEFAULT_METHOD,
+        choices.hindsight_settings,
+        model=choices.hindsight_model,
+    )
     at, rate = found.evidence["rate"]["time"], found.evidence["rate"]["meals_per_hour"]
     return [
         {"from": int(at[span][0] - time), "chances": whole_numbers(1000 * rate[span] / total)}

@@ -90,7 +90,7 @@ def _templates(unit: str) -> Environment:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters.update(
         amount=formatting.amount,
-        counted=wording.count,
+        count_of=wording.count_of,
         day=formatting.day_name,
         duration=wording.duration,
         fixed=formatting.fixed,
@@ -104,6 +104,7 @@ def _templates(unit: str) -> Environment:
     templates.globals.update(
         attention=attention,
         consensus=metrics,
+        RANGES=metrics.RANGES,
         GAP_MIN=GAP_S // 60,
         LOW_BATTERY=LOW_BATTERY_PERCENT,
         ON_TIME_MIN=ON_TIME_MIN,

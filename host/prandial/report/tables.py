@@ -29,7 +29,7 @@ def tables_of(findings: Findings, days: list[Day]) -> dict[str, pd.DataFrame]:
 
     tables = (
         findings.metrics.found,
-        findings.profile.found,
+        findings.agp.found,
         _days(findings, days),
         findings.meals.found,
         routine.hours if routine else None,

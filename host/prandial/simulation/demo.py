@@ -15,7 +15,7 @@ from prandial.simulation.tables import read_patients
 _FULL_MV, _LOW_MV = 4100, 3690
 
 
-class Wearer(NamedTuple):
+class Character(NamedTuple):
     recording: Recording
     battery_mv: int
 
@@ -28,7 +28,7 @@ def demo_participant(days: int = 7, seed: int = 0, adult: int = 7) -> Recording:
     return replace(_lived([adult], days, seed)[0], participant="simulated-01")
 
 
-def demo_study(days: int) -> list[Wearer]:
+def demo_study(days: int) -> list[Character]:
     """Two who do all that is asked, one with poor wear and one with a careless diary."""
     rng = np.random.default_rng(0)
     first, second, third, fourth = (
@@ -36,10 +36,10 @@ def demo_study(days: int) -> list[Wearer]:
         for number, one in enumerate(_lived([7, 4, 2, 9], days, seed=0), start=1)
     )
     return [
-        Wearer(first, _FULL_MV),
-        Wearer(_poorly_worn(second, rng), _LOW_MV),
-        Wearer(_carelessly_logged(third, rng), _FULL_MV - 150),
-        Wearer(fourth, _FULL_MV - 60),
+        Character(first, _FULL_MV),
+        Character(_poorly_worn(second, rng), _LOW_MV),
+        Character(_carelessly_logged(third, rng), _FULL_MV - 150),
+        Character(fourth, _FULL_MV - 60),
     ]
 
 

@@ -28,7 +28,7 @@ _MIGRATIONS = (
         participant TEXT NOT NULL REFERENCES participants ON DELETE CASCADE,
         next_seq INTEGER NOT NULL DEFAULT 0,
         checked_seq INTEGER NOT NULL DEFAULT 0,
-        wiped INTEGER NOT NULL DEFAULT 0
+        retired INTEGER NOT NULL DEFAULT 0
     );
     CREATE TABLE journal (
         bridge BLOB NOT NULL REFERENCES bridges ON DELETE CASCADE,

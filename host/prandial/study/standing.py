@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from prandial.clock import DAY_S
-from prandial.wording import count, duration
+from prandial.wording import count_of, duration
 
 LOW_BATTERY_PERCENT = 20
 SILENT_S = 3 * 3600  # longer than a new sensor takes to warm up
@@ -46,15 +46,17 @@ def log(database: sqlite3.Connection, bridge_id: bytes, span: tuple[int, int], s
 def load(database: sqlite3.Connection, participant: str) -> Standing:
     withdrawn, in_use = database.execute(
         "SELECT (SELECT withdrawn FROM participants WHERE id = ?1), "
-        "EXISTS (SELECT 1 FROM bridges WHERE participant = ?1 AND NOT wiped)",
+        "EXISTS (SELECT 1 FROM bridges WHERE participant = ?1 AND NOT retired)",
         (participant,),
     ).fetchone()
 
     def latest(condition: str, *values: int) -> list[Sync]:
+        """A bridge in use inherits nothing from the one that it replaced."""
         rows = database.execute(
             "SELECT time, failure, problem, battery_percent, reading_age_s, agreement FROM syncs "
-            f"JOIN bridges ON bridge = id WHERE participant = ? AND {condition}",
-            (participant, *values),
+            "JOIN bridges ON bridge = id WHERE participant = ? AND NOT (retired AND ?) "
+            f"AND {condition}",
+            (participant, in_use, *values),
         )
         return [Sync(*(*row[:-1], json.loads(row[-1]))) for row in rows]
 
@@ -96,9 +98,9 @@ def event_concerns(syncs: Sequence[Sync]) -> list[str]:
     """What these syncs found to have gone wrong, all told."""
     total = totals(syncs)
     said: dict[str, Callable[[int], str]] = {
-        "disagreements": lambda n: f"{count(n, 'disagreement')} between bridge and laptop",
-        "crashes": lambda n: f"The bridge crashed {count(n, 'time')}",
-        "lost_records": lambda n: f"Up to {count(n, 'record')} lost",
-        "dropped_readings": lambda n: f"A full journal turned away {count(n, 'reading')}",
+        "disagreements": lambda n: f"{count_of(n, 'disagreement')} between bridge and laptop",
+        "crashes": lambda n: f"The bridge crashed {count_of(n, 'time')}",
+        "lost_records": lambda n: f"Up to {count_of(n, 'record')} lost",
+        "dropped_readings": lambda n: f"A full journal turned away {count_of(n, 'reading')}",
     }
     return [say(number) for key, say in said.items() if (number := total[key])]

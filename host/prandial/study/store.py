@@ -33,7 +33,7 @@ class Bridge:
     participant: str
     next_seq: int  # every record before this one is stored, or is not to be had
     checked_seq: int  # and before this one, checked and reported
-    is_in_use: bool  # not wiped, and its wearer has not withdrawn
+    is_in_use: bool  # not wiped or lost, and its wearer has not withdrawn
 
     @property
     def name(self) -> str:
@@ -115,10 +115,10 @@ class Study:
             )
 
     def erase(self, participant: str) -> list[str]:
-        """Returns the names of their bridges that are not known to be wiped."""
+        """Returns the names of their bridges that are still in use."""
         self.check_known(participant)
         with transaction(self.folder, write=True) as database:
-            query = "SELECT id FROM bridges WHERE participant = ? AND NOT wiped"
+            query = "SELECT id FROM bridges WHERE participant = ? AND NOT retired"
             names = [bridge_name(one) for (one,) in database.execute(query, (participant,))]
             database.execute("DELETE FROM participants WHERE id = ?", (participant,))
         compact(self.folder)
@@ -164,7 +164,8 @@ class Study:
                 )
             participants.save(database, participant, clock, profile)
             database.execute(
-                "INSERT OR IGNORE INTO bridges (id, participant) VALUES (?, ?)",
+                "INSERT INTO bridges (id, participant) VALUES (?, ?) "
+                "ON CONFLICT (id) DO UPDATE SET retired = 0",
                 (bridge_id, participant),
             )
 
@@ -226,7 +227,7 @@ class Study:
     def bridges(self) -> list[Bridge]:
         query = (
             "SELECT bridges.id, participant, next_seq, checked_seq, "
-            "NOT wiped AND withdrawn IS NULL FROM bridges "
+            "NOT retired AND withdrawn IS NULL FROM bridges "
             "JOIN participants ON participant = participants.id ORDER BY bridges.rowid"
         )
         with transaction(self.folder) as database:
@@ -247,7 +248,7 @@ class Study:
             raise participants.withdrawn(chosen[0].participant)
         if chosen:
             raise BridgeError(
-                "there is nothing to sync: each such bridge is wiped, or its wearer has withdrawn"
+                "there is nothing to sync: each such bridge is retired, or its wearer has withdrawn"
             )
         if name:
             raise BridgeError(f"bridge {name} is {named[0].participant}'s, not {participant}'s")
@@ -261,10 +262,10 @@ class Study:
                 return bridge
         raise StudyError(f"the wearer of bridge {bridge_name(bridge_id)} has just been erased")
 
-    def note_wiped(self, name: str) -> None:
-        wiped = [(one.id,) for one in self.bridges() if one.name == name]
+    def retire(self, name: str) -> None:
+        named = [(one.id,) for one in self.bridges() if one.name == name]
         with transaction(self.folder, write=True) as database:
-            database.executemany("UPDATE bridges SET wiped = 1 WHERE id = ?", wiped)
+            database.executemany("UPDATE bridges SET retired = 1 WHERE id = ?", named)
 
     def store(self, bridge_id: bytes, batch: Sequence[Record], end_seq: int) -> None:
         with transaction(self.folder, write=True) as database:

@@ -4,7 +4,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const one = (selector, within = document) => within.querySelector(selector);
 const colour = name => `var(--${name})`;
-const DAY = 86400;
+const grid = {stroke: colour("ink"), strokeOpacity: 0.07};
+const HOUR = 3600, DAY = 86400;
 
 const unit = () => document.documentElement.dataset.unit;
 const inUnit = mgdl => unit() === "mg/dL" ? mgdl : mgdl / data.mgdlPerMmol;

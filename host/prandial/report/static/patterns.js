@@ -5,10 +5,9 @@ const hoursScale = (width, from = 0) => ({
   domain: [from, from + 24], label: null, tickSize: 0, tickFormat: hourName,
   ticks: d3.range(from, from + 25, width > 700 ? 3 : from ? 4 : 6),
 });
-const grid = {stroke: colour("ink"), strokeOpacity: 0.07};
 
-chart(one("#profile-chart"), width => {
-  const rows = [...data.profile, [1440, ...data.profile[0].slice(1)]]
+chart(one("#agp-chart"), width => {
+  const rows = [...data.agp, [1440, ...data.agp[0].slice(1)]]
     .map(([minute, ...levels]) => ({hour: minute / 60, ...levels}));
   const top = topFor(rows.map(row => row[4]));
   const [paint, gradient] = rangePaint(), x = hoursScale(width);

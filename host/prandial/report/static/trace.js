@@ -2,7 +2,6 @@
 
 const LANE = 17;
 const MOST_TRACED_DAYS = 32; // beyond this a trace is a smear, and each day's spread says more
-const HOUR = 3600;
 const HATCH = "url(#hatch)";
 let gradients = 0;
 
@@ -145,7 +144,7 @@ function traceChart(from, to, width, height, {isDated = false, top = TOP, label}
     y: glucoseScale(top),
     marks: [
       gradient, targetBand(),
-      Plot.ruleX(ticks, {stroke: colour("ink"), strokeOpacity: 0.07}),
+      Plot.ruleX(ticks, grid),
       isTraced ? [
         Plot.ruleX(eventsIn(from, to).filter(event => event.kind === "meal" && inner / (to - from) * DAY > 100), {
           x: "time", stroke: colour("meal"), strokeOpacity: 0.5, strokeDasharray: "2 3",
