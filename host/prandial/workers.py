@@ -120,6 +120,8 @@ def _check_workers(client: Any, cluster: Cluster) -> None:
         except PackageNotFoundError:
             return "no Prandial", unseen
 
+    if not client.nthreads():
+        warn(f"the cluster has no worker yet. Waiting {_FIRST_WORKER_S} s for one")
     try:
         client.wait_for_workers(1, _FIRST_WORKER_S)
     except TimeoutError:

@@ -121,6 +121,14 @@ def test_the_limits_belong_where_the_consensus_puts_them():
     assert [row[f"{name}_percent"][0] for name in ranges] == [10, 20, 40, 20, 10]
 
 
+@pytest.mark.parametrize("digits", [1, 6])
+def test_a_record_in_mmol_is_also_judged_by_the_limits_of_that_unit(digits):
+    mgdl = 18.016 * np.array([3.8, 3.9, 10.0, 10.1])
+    row = consensus_metrics(recording_of(mgdl.round(digits))).iloc[0]
+    assert (row["in_range_percent"], row["in_range_by_mmol_percent"]) == (25, 50)
+    assert consensus_metrics(wandering(1, 0))["in_range_by_mmol_percent"].isna().all()
+
+
 def test_a_faster_sensor_gains_no_weight():
     fast, slow = recording_of([100] * 1440, 1), recording_of([200] * 96, 15, start="2025-01-07")
     both = Recording("p", pd.concat([fast.glucose, slow.glucose]))

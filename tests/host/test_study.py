@@ -122,3 +122,22 @@ def test_a_file_that_is_no_study_is_named_and_not_touched(tmp_path, content):
     with pytest.raises(StudyError, match=r"study\.sqlite"):
         study.enrol(b"bridge-1", "p", Clock(), Profile())
     assert path.read_bytes() == before
+
+
+def test_a_study_of_schema_1_gains_what_it_lacks(tmp_path, monkeypatch):
+    study = Study(tmp_path, create=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "SCHEMA_VERSION", 1)
+        patch.setattr(database, "_MIGRATIONS", database._MIGRATIONS[:1])
+        with database.transaction(tmp_path, write=True) as old:
+            old.execute("INSERT INTO participants VALUES ('p', 'UTC', '[]', 70, NULL, 0)")
+            old.execute("INSERT INTO bridges VALUES (?, 'p', 0, 0)", (b"bridge-1",))
+            old.execute("INSERT INTO syncs VALUES (?, 5, 0, 4, '{}')", (b"bridge-1",))
+        study.store(b"bridge-1", journal([100, 100, 110]), 4)
+    assert study.recording("p").trace.mgdl.tolist() == [100, 100, 110]
+    standing = study.standing("p")
+    assert (standing.wears_bridge, standing.last_finished.time, standing.withdrawn) == (
+        True,
+        5,
+        None,
+    )

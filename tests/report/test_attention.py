@@ -42,9 +42,10 @@ def test_the_demo_has_one_with_poor_wear_and_one_with_a_careless_diary(tmp_path)
 
 
 def test_files_that_stopped_are_told_from_those_that_finished(tmp_path):
-    index, *_ = report(tmp_path, ending("on", 0), ending("lapsed", 4), ending("done", 40))
+    index, _, lapsed, _ = report(tmp_path, ending("on", 0), ending("lapsed", 4), ending("done", 40))
     assert "today" in index.one(id="attention").one("h2").text
     assert flagged(index) == {"lapsed": ["No reading for 4 days"]}
+    assert lapsed.one(kind="flags").text == "No reading for 4 days"
 
 
 def test_a_cohort_of_scattered_dates_goes_by_day_of_study(tmp_path):

@@ -12,8 +12,7 @@ from prandial.cohort import members_of
 from prandial.formats.folder import participant_folders
 from prandial.recording import Profile, Recording
 from prandial.report import write_report
-from prandial.report.pages import page_name
-from support.report_pages import demo_with_alerts, flat
+from support.report_pages import demo_with_alerts, flat, parse
 from support.toy_body import toy_participant
 from support.traces import COHORTS
 
@@ -31,12 +30,18 @@ HOURS = """(strip, kind) => {
 
 
 def written(folder, *recordings):
-    write_report(members_of(recordings), folder, workers=1)
-    return [folder / f"{page_name(one.participant)}.html" for one in recordings]
+    people = parse(write_report(members_of(recordings), folder, workers=1)).data()["people"]
+    pages = {one["id"]: folder / one["page"] for one in people}
+    return [pages[one.participant] for one in recordings]
 
 
 def column(page, table, number):
     return page.locator(f"{table} tbody tr:visible > :nth-child({number})").all_inner_texts()
+
+
+def follow(page, link):
+    with page.expect_navigation():
+        link.first.click()
 
 
 def assert_sound(page):
@@ -73,9 +78,9 @@ def test_the_cohorts_table_sorts_finds_and_leads_to_each_person(visit, folder):
         assert [cell.split()[0] for cell in column(page, "#everyone", 1)] == order
     page.fill("#find", "P1")
     assert column(page, "#everyone", 1) == ["p10"]
-    page.click("#everyone tbody a:visible")
+    follow(page, page.locator("#everyone tbody a:visible"))
     assert page.inner_text("h1") == "p10"
-    page.click("nav a")
+    follow(page, page.locator("nav a"))
     assert page.inner_text("h1") == "Cohort"
 
 
@@ -94,7 +99,7 @@ def test_the_heat_map_shows_each_days_wear_and_leads_to_that_day(visit, folder):
     assert left("p9,") > left("p10,")
     page.click("[data-by=day]")
     assert left("p9,") == left("p10,")
-    cells.filter(has_text="p10, Wed").click()
+    follow(page, cells.filter(has_text="p10, Wed"))
     assert page.url.endswith("participant-p10.html#day-2025-06-04")
     assert page.locator("#day-2025-06-04 svg").is_visible()
 
@@ -108,7 +113,7 @@ def test_the_unit_changes_text_tables_and_charts_and_follows_the_reader(visit, f
     )
     assert "mg/dL" not in page.inner_text("main").replace("give glucose in mg/dL", "")
     assert "3.9" in page.text_content("#agp-chart [aria-label='y-axis tick label']")
-    page.click("nav a")
+    follow(page, page.locator("nav a"))
     assert "5.6" in column(page, "#everyone", 8)
     page.go_back()
     page.click("button[data-unit='mg/dL']")
@@ -202,7 +207,7 @@ def test_print_drops_the_controls_and_cuts_no_table(visit, folder):
     page = visit(folder / PAGE)
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert page.locator(".controls:visible, table:not(:visible)").count() == 0
+    assert page.locator(".controls:visible, section:not(#bridge) table:not(:visible)").count() == 0
     is_cut = "all('.scroll').some(box => box.scrollHeight > box.clientHeight + 1)"
     assert not page.evaluate(is_cut)
     assert 2 < page.pdf(format="A4").count(b"/Type /Page\n") < 8
@@ -219,6 +224,20 @@ def test_a_long_record_draws_a_month_when_it_is_unfolded(visit, tmp_path):
     index = visit(tmp_path / "index.html", width=400)
     index.click("#wear [data-move='-1']")
     assert "8 Mar" not in index.locator("#wear-chart").text_content()
+
+
+def test_a_record_from_the_future_is_flagged_and_leaves_the_heat_map_in_the_present(
+    visit, tmp_path
+):
+    written(
+        tmp_path,
+        Recording("p", flat()),
+        Recording("q", flat()),
+        Recording("ahead", flat("2125-01-01")),
+    )
+    page = visit(tmp_path / "index.html")
+    assert "dated in the future" in page.inner_text("#attention")
+    assert "p, Mon 6 Jan 2025: 100%" in page.text_content("#wear-chart")
 
 
 def test_diary_text_and_ids_stay_text(visit, tmp_path):

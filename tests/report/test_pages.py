@@ -151,6 +151,13 @@ def test_the_method_and_the_unit_can_be_chosen(demo, tmp_path):
     assert "mg/dL" not in " ".join(page.one(id=section).text for section in SECTIONS)
 
 
+def test_a_method_that_gives_no_start_gives_no_response(demo, tmp_path):
+    _, page = report(tmp_path, demo, choices=Choices("grid"))
+    assert "not when eating began" in page.one(id="meals").text
+    assert "raised glucose" not in page.one(id="findings").text
+    assert {len(row) for row in page.table("Meals")} == {1}
+
+
 @pytest.mark.parametrize(
     ("choices", "cause"),
     [
@@ -233,6 +240,7 @@ def test_every_id_gets_its_own_page_inside_the_folder(tmp_path):
     _, *pages = report(out, *(Recording(who, pd.DataFrame()) for who in ids))
     assert [page.one("h1").text for page in pages] == ids
     assert list(tmp_path.iterdir()) == [out]
+    assert (out / "participant-CON.html").is_file()
     assert len({path.name.lower() for path in out.glob("*.html")}) == len(ids) + 1
 
 

@@ -17,7 +17,7 @@ import pytest
 
 from prandial import PrandialWarning, Study
 from prandial.device.study_day import watch
-from prandial.errors import StudyError
+from prandial.errors import BridgeError, StudyError
 from prandial.formats.folder import write_participant
 from prandial.virtual.replay import replay
 from support.bench import calm, scenario
@@ -242,3 +242,12 @@ def test_an_export_that_could_not_read_someone_fails(cli, study, monkeypatch):
 
     monkeypatch.setattr(Study, "recording", busy_for_anna)
     assert "the export lacks anna" in cli("export", "S", "--out", "E", code=1).err
+
+
+def test_a_first_flash_that_fails_leaves_no_broken_bridge(cli, monkeypatch):
+    def refuse(*_, **__):
+        raise BridgeError("no")
+
+    monkeypatch.setattr("prandial.device.flashing.flash", refuse)
+    cli("flash", "--board", "esp32-devkitc", "--virtual", "B", code=1)
+    assert "is paired" in cli("pair", "--study", "S", "--participant", "p", "--virtual", "B").out

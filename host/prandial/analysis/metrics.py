@@ -9,6 +9,7 @@ from prandial.analysis.availability import availability, sensor_periods
 from prandial.clock import DAY_S
 from prandial.errors import UnfitDataError
 from prandial.evidence import frame_of
+from prandial.formats.glucose import MGDL_PER_MMOL
 from prandial.recording import Recording
 from prandial.trace import Floats, Trace
 from prandial_core.sampling import PERIOD_S
@@ -18,6 +19,7 @@ ENOUGH_DAYS, ENOUGH_WEAR_PERCENT = 14, 70
 RANGES = ("very_low", "low", "in_range", "high", "very_high")
 PERCENTILES = (5, 25, 50, 75, 95)
 
+_ROUNDING_TENTHS = 0.03  # of a tenth of a mmol/L: what storing tenths of a mg/dL can cost
 _EPISODE_STEPS = 15 * 60 // PERIOD_S
 _EXTENDED_STEPS = 120 * 60 // PERIOD_S + 1
 _SLOT_S = 900
@@ -54,8 +56,18 @@ def consensus_metrics(recording: Recording) -> pd.DataFrame:
         "gmi_percent": 3.31 + 0.02392 * mean,
         **{f"{name}_percent": 100 * (weights @ inside) for name, inside in ranges.items()},
         **_episodes(trace),
+        "in_range_by_mmol_percent": _in_range_by_mmol(mgdl, weights),
     }
     return frame_of(recording, {name: np.array([value]).round(3) for name, value in row.items()})
+
+
+def _in_range_by_mmol(mgdl: Floats, weights: Floats) -> float:
+    """For a record that was kept in mmol/L, where 10.0 is in range though it is 180.2 mg/dL."""
+    tenths = 10 * mgdl / MGDL_PER_MMOL
+    whole, limits = np.rint(tenths), np.rint(10 * np.array([LOW_MGDL, HIGH_MGDL]) / MGDL_PER_MMOL)
+    if (np.abs(tenths - whole) < _ROUNDING_TENTHS).mean() < 0.5:
+        return np.nan
+    return float(100 * weights @ ((whole >= limits[0]) & (whole <= limits[1])))
 
 
 def _episodes(trace: Trace) -> dict[str, int]:

@@ -19,4 +19,5 @@ METHOD = Method(
         "harvey": "1.5 and 1.6 mg/dL/min above 130 mg/dL, with no silence",
     },
     live=tuple(Grid.SETTINGS),
+    gives_start=False,
 )

@@ -92,6 +92,7 @@ class Method:
     live: tuple[str, ...] = ()  # the settings with which it alerts as the readings come
     whole_record: tuple[str, ...] = ()  # those with which it gives no `detected_at`
     with_insulin: tuple[str, ...] = ()  # and those with which it is given insulin
+    gives_start: bool = True  # or else its `time` is when it noticed the rise
 
 
 def check_train_extra(method: str) -> None:

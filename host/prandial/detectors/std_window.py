@@ -45,4 +45,5 @@ METHOD = Method(
     },
     live=("streaming",),
     whole_record=("whole-series",),
+    gives_start=False,
 )

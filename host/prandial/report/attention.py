@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from prandial.analysis.audit.shift import SHIFTED
 from prandial.analysis.metrics import ENOUGH_WEAR_PERCENT
 from prandial.clock import DAY_S
+from prandial.report.formatting import percent
 from prandial.report.summary import Summary
 from prandial.study import standing
 from prandial.wording import duration
@@ -22,27 +23,30 @@ _NO_ENTRY_S = 3 * DAY_S
 class Today:
     time: int  # from which ages count
     is_now: bool  # or else it is that of the newest data
+    now: int
     is_shared: bool  # whether most people's records reach into the last weeks before it
 
 
 def today_of(people: Sequence[Summary], now: int) -> Today:
     ends = [one.span[1] for one in people if one.span]
     syncs = [sync.time for one in people for sync in one.standing.recent]
-    newest = max(ends + syncs, default=now)
+    newest = max((time for time in ends + syncs if time < now + DAY_S), default=now)
     is_now = newest > now - _LIVE_S
     time = now if is_now else newest
     current = sum(end > time - _FINISHED_S for end in ends)
-    return Today(time, is_now, is_shared=2 * current > len(ends))
+    return Today(time, is_now, now, is_shared=2 * current > len(ends))
 
 
-def concerns_of(person: Summary, today: Today | None = None) -> list[str]:
-    """The most pressing first. With no `today`, only what the person's own record shows."""
+def concerns_of(person: Summary, today: Today) -> list[str]:
+    """The most pressing first."""
     if person.standing.withdrawn is not None:
         return []
-    return _of_collection(person, today) + _of_record(person)
+    is_ahead = bool(person.span and person.span[1] > today.now + DAY_S)
+    ahead = ["Readings are dated in the future"] * is_ahead
+    return ahead + _of_collection(person, today) + _of_record(person)
 
 
-def _of_collection(person: Summary, today: Today | None) -> list[str]:
+def _of_collection(person: Summary, today: Today) -> list[str]:
     own, concerns = person.standing, []
     # Someone who gave their bridge back has finished, unless files have gone on from there.
     is_done = own.recent and person.span and person.span[1] <= own.recent[-1].time
@@ -50,14 +54,15 @@ def _of_collection(person: Summary, today: Today | None) -> list[str]:
         if own.last_finished is None:
             concerns.append("Never synced")
         else:
-            concerns += standing.silence_concerns(own.last_finished)
-            if today and (age_s := today.time - own.last_finished.time) > _OVERDUE_S:
+            if own.last_finished.reading_age_s is not None or person.span is None:
+                concerns += standing.silence_concerns(own.last_finished)
+            if (age_s := today.time - own.last_finished.time) > _OVERDUE_S:
                 concerns.append(f"Not synced for {duration(age_s)}")
         concerns += standing.state_concerns(own.recent[-1]) if own.recent else []
         concerns += standing.event_concerns(own.recent)
     elif person.span is None:
         concerns.append("No reading yet")
-    elif today and (today.is_shared or today.is_now) and not is_done:
+    elif (today.is_shared or today.is_now) and not is_done:
         age_s = today.time - person.span[1]
         concerns += [f"No reading for {duration(age_s)}"] * (_OVERDUE_S < age_s < _FINISHED_S)
     return concerns
@@ -69,9 +74,9 @@ def _of_record(person: Summary) -> list[str]:
         "the time": person.metrics.get("wear_percent", 100),
         "its last two weeks": person.recent_wear_percent,
     }
-    for span, percent in spans.items():
-        if round(percent, 0) < ENOUGH_WEAR_PERCENT and not concerns:
-            concerns.append(f"Sensor worn {percent:.0f}% of {span}")
+    for span, wear in spans.items():
+        if round(wear, 0) < ENOUGH_WEAR_PERCENT and not concerns:
+            concerns.append(f"Sensor worn {percent(wear)} of {span}")
     if person.audit.get("finding") == SHIFTED:
         minutes = person.audit["late_minutes"]
         way = "late" if minutes > 0 else "early"

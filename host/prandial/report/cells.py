@@ -104,7 +104,9 @@ _COLUMNS = {
             "Area in 2 h", _each("area_mgdl_hours", glucose), unit=InUnits("mg/dL·h", "mmol/L·h")
         ),
         Column(
-            "Note", _each("next_meal_overlaps", lambda so: "another meal within 2 h" * so), "text"
+            "Note",
+            _each("next_meal_overlaps", lambda so: "another meal within 2 h" * (so is True)),
+            "text",
         ),
     ],
     "routine_periods": [

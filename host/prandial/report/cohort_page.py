@@ -13,7 +13,7 @@ from prandial.clock import DAY_S, Clock
 from prandial.errors import PrandialError
 from prandial.report.attention import Today, concerns_of, today_of
 from prandial.report.formatting import moment, sentence
-from prandial.report.pages import Edition, page_name, rendered
+from prandial.report.pages import Edition, rendered
 from prandial.report.summary import Summary
 
 _UTC = Clock(zone="UTC")
@@ -40,7 +40,7 @@ def cohort_page(
     html = rendered(
         "cohort",
         edition,
-        _chart_data(people, today, clock),
+        _chart_data(people, today, clock, edition),
         people=people,
         concerns=concerns,
         failures={who: sentence(str(error), who) for who, error in failures.items()},
@@ -72,7 +72,9 @@ def _row(person: Summary, concerns: list[str]) -> dict[str, Any]:
     }
 
 
-def _chart_data(people: Sequence[Summary], today: Today, clock: Clock) -> dict[str, Any]:
+def _chart_data(
+    people: Sequence[Summary], today: Today, clock: Clock, edition: Edition
+) -> dict[str, Any]:
     """Days are numbered from 1970."""
 
     def worn(person: Summary) -> dict[str, Any]:
@@ -82,10 +84,15 @@ def _chart_data(people: Sequence[Summary], today: Today, clock: Clock) -> dict[s
         known = (person.clock.local(ends) // DAY_S).tolist()
         return {
             "id": person.participant,
-            "page": page_name(person.participant) + ".html",
-            "wear": dict(zip(days, map(round, person.wear_by_date.values()), strict=True)),
+            "page": edition.page_name(person.participant) + ".html",
+            "wear": dict(zip(days, map(_whole, person.wear_by_date.values()), strict=True)),
             "known": [min(known), max(known)] if known else None,
         }
 
     last = int(clock.local([today.time])[0] // DAY_S)
     return {"today": last, "byDate": today.is_shared, "people": list(map(worn, people))}
+
+
+def _whole(percent: float) -> int:
+    """Zero is kept for a day with no reading at all."""
+    return max(round(percent), int(percent > 0))

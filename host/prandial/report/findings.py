@@ -17,7 +17,7 @@ from prandial.analysis.metrics import agp, consensus_metrics
 from prandial.analysis.routine import Routine, meal_routine
 from prandial.clock import seconds
 from prandial.detectors import DEFAULT_METHOD, checked_settings, detect, method_named
-from prandial.errors import InputError, PrandialError, UnfitDataError, collected_warnings
+from prandial.errors import InputError, PrandialError, UnfitDataError, collected_warnings, warn
 from prandial.evidence import Explained
 from prandial.recording import Recording
 from prandial.report.formatting import UNITS, sentence
@@ -112,6 +112,12 @@ def findings_of(recording: Recording, choices: Choices) -> Findings:
 def _meals(recording: Recording, choices: Choices) -> pd.DataFrame:
     meals = detect(recording, choices.method, settings=choices.settings, model=choices.model)
     responses = meal_responses(recording, seconds(meals["time"]))
+    if not method_named(choices.method).gives_start:
+        warn(
+            f"the method {choices.method} tells when it noticed a rise, and not when eating began. "
+            "So there are no responses, and mealtimes on this page are later than the meals"
+        )
+        responses = responses[:0]
     return meals.join(responses.drop(columns=["participant", "time"]))
 
 

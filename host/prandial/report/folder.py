@@ -1,6 +1,7 @@
 """Writes the report's folder."""
 
 import time
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -13,7 +14,7 @@ from prandial.formats.csv_out import csv_text
 from prandial.progress import Progress, no_progress
 from prandial.report.cohort_page import cohort_page
 from prandial.report.findings import Choices, methods_used
-from prandial.report.pages import GENERATOR, Edition, page_name
+from prandial.report.pages import GENERATOR, Edition
 from prandial.report.participant_page import participant_page
 from prandial.report.tables import NAMES
 from prandial.study import Study
@@ -37,15 +38,18 @@ def write_report(
     Files of the same names are replaced, and the pages of those whom `study` no longer has are
     removed. Nothing else in `out` is touched.
     """
-    edition = Edition(choices, methods_used(choices), int(time.time()))
+    lowered = Counter(member.participant.lower() for member in members)
+    twins = frozenset(who for who, people in lowered.items() if people > 1)
+    edition = Edition(choices, methods_used(choices), int(time.time()), twins)
     failures: dict[str, PrandialError] = {}
     people = []
     if study:
-        _remove_others(out, {page_name(who) for who in study.participants()})
+        _remove_others(out, {edition.page_name(who) for who in study.participants()})
     work = partial(participant_page, edition, study)
     for who, page in results_of(members, work, workers, progress, failures) if members else ():
-        _write(out / f"{page_name(who)}.html", page.html)  # first: a leaver is known by their page
-        _write_tables(out / "csv" / page_name(who), page.csv, NAMES)
+        name = edition.page_name(who)
+        _write(out / f"{name}.html", page.html)  # first, since a leaver is known by their page
+        _write_tables(out / "csv" / name, page.csv, NAMES)
         people.append(page.summary)
     html, tables = cohort_page(people, failures, edition)
     tables["methods"] = edition.methods
@@ -77,7 +81,9 @@ def _remove_others(out: Path, names: set[str]) -> None:
     """So that someone who was erased does not live on in a report."""
     pages = [page for page in out.glob("participant-*.html") if page.stem not in names]
     if pages := list(filter(_is_ours, pages)):
-        warn(f"{count_of(len(pages), 'page')} of people who are not in the study left {out}")
+        warn(
+            f"{count_of(len(pages), 'page')} deleted from {out}, of people who are not in the study"
+        )
     for page in pages:
         _write_tables(out / "csv" / page.stem, {}, NAMES)
         with suppress(OSError):  # it holds someone's own files

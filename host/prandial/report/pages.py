@@ -39,14 +39,15 @@ class Edition:
     choices: Choices
     methods: pd.DataFrame
     now: int
+    twins: frozenset[str]  # IDs in lower case that several people share
 
-
-def page_name(participant: str) -> str:
-    """A name that is safe on any file system, and that depends on this ID alone."""
-    name = re.sub(r"[^a-z0-9_-]+", "-", participant.lower())[:_MOST_NAME_CHARS]
-    if name != participant:  # what was lost, case included, must still tell two IDs apart
-        name += "." + hashlib.sha256(participant.encode(errors="surrogatepass")).hexdigest()[:12]
-    return f"participant-{name}"
+    def page_name(self, participant: str) -> str:
+        """A name that is safe, and its own, on any file system."""
+        name = re.sub(r"[^A-Za-z0-9_-]+", "-", participant)[:_MOST_NAME_CHARS]
+        if name != participant or name.lower() in self.twins:
+            digest = hashlib.sha256(participant.encode(errors="surrogatepass")).hexdigest()
+            name += f".{digest[:12]}"
+        return f"participant-{name}"
 
 
 def rendered(kind: str, edition: Edition, data: dict[str, Any], **values: Any) -> str:
@@ -96,7 +97,6 @@ def _templates(unit: str) -> Environment:
         fixed=formatting.fixed,
         glucose=formatting.glucose,
         moment=formatting.moment,
-        page_name=page_name,
         percent=formatting.percent,
         zone=formatting.zone,
     )

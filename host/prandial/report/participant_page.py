@@ -7,7 +7,7 @@ import numpy as np
 from prandial.clock import seconds
 from prandial.formats.csv_out import csv_text
 from prandial.recording import Recording
-from prandial.report.attention import concerns_of
+from prandial.report.attention import concerns_of, today_of
 from prandial.report.cells import shown_tables
 from prandial.report.chart_data import chart_data
 from prandial.report.findings import Findings, findings_of
@@ -42,7 +42,7 @@ def participant_page(edition: Edition, study: Study | None, recording: Recording
         edition,
         chart_data(findings, tables, days, edition.choices),
         person=summary,
-        concerns=concerns_of(summary),
+        concerns=concerns_of(summary, today_of([summary], edition.now)),
         findings=findings,
         tables=tables,
         shown=shown_tables(tables, recording.clock),

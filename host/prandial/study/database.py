@@ -20,15 +20,13 @@ _MIGRATIONS = (
         utc_offsets TEXT NOT NULL,
         weight_kg REAL,
         hba1c_percent REAL,
-        simulated INTEGER NOT NULL,
-        withdrawn INTEGER
+        simulated INTEGER NOT NULL
     );
     CREATE TABLE bridges (
         id BLOB PRIMARY KEY,
         participant TEXT NOT NULL REFERENCES participants ON DELETE CASCADE,
         next_seq INTEGER NOT NULL DEFAULT 0,
-        checked_seq INTEGER NOT NULL DEFAULT 0,
-        retired INTEGER NOT NULL DEFAULT 0
+        checked_seq INTEGER NOT NULL DEFAULT 0
     );
     CREATE TABLE journal (
         bridge BLOB NOT NULL REFERENCES bridges ON DELETE CASCADE,
@@ -39,13 +37,9 @@ _MIGRATIONS = (
     ) WITHOUT ROWID;
     CREATE TABLE syncs (
         bridge BLOB NOT NULL REFERENCES bridges ON DELETE CASCADE,
+        time INTEGER NOT NULL,
         first_seq INTEGER NOT NULL,
         end_seq INTEGER NOT NULL,
-        time INTEGER NOT NULL,
-        failure TEXT,
-        problem TEXT NOT NULL,
-        battery_percent INTEGER,
-        reading_age_s INTEGER,
         agreement TEXT NOT NULL
     );
     CREATE TABLE sources (
@@ -84,7 +78,6 @@ _MIGRATIONS = (
         source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
         time INTEGER NOT NULL, answer TEXT NOT NULL, alert_age_s REAL
     );
-    CREATE INDEX syncs_by_bridge ON syncs (bridge, time);
     CREATE INDEX glucose_by_source ON glucose (source);
     CREATE INDEX alerts_by_source ON alerts (source);
     CREATE INDEX answers_by_source ON answers (source);
@@ -92,6 +85,15 @@ _MIGRATIONS = (
     CREATE INDEX bolus_by_source ON bolus (source);
     CREATE INDEX basal_by_source ON basal (source);
     CREATE INDEX basal_injections_by_source ON basal_injections (source)
+    """,
+    """
+    ALTER TABLE participants ADD COLUMN withdrawn INTEGER;
+    ALTER TABLE bridges ADD COLUMN retired INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE syncs ADD COLUMN failure TEXT;
+    ALTER TABLE syncs ADD COLUMN problem TEXT NOT NULL DEFAULT '';
+    ALTER TABLE syncs ADD COLUMN battery_percent INTEGER;
+    ALTER TABLE syncs ADD COLUMN reading_age_s INTEGER;
+    CREATE INDEX syncs_by_bridge ON syncs (bridge, time)
     """,
 )
 SCHEMA_VERSION = len(_MIGRATIONS)

@@ -11,7 +11,8 @@ from prandial.clock import DAY_S
 from prandial.wording import count_of, duration
 
 LOW_BATTERY_PERCENT = 20
-SILENT_S = 3 * 3600  # longer than a new sensor takes to warm up
+_COLUMNS = "time, failure, problem, battery_percent, reading_age_s, agreement"  # as in Sync
+_SILENT_S = 3 * 3600  # longer than a new sensor takes to warm up
 _RECENT_S = 3 * DAY_S  # what went wrong on a Friday is still told on Monday
 
 
@@ -40,7 +41,8 @@ class Standing:
 def log(database: sqlite3.Connection, bridge_id: bytes, span: tuple[int, int], sync: Sync) -> None:
     *fields, agreement = astuple(sync)
     row = (bridge_id, *span, *fields, json.dumps(agreement))
-    database.execute(f"INSERT INTO syncs VALUES ({', '.join('?' * len(row))})", row)
+    columns = f"bridge, first_seq, end_seq, {_COLUMNS}"
+    database.execute(f"INSERT INTO syncs ({columns}) VALUES ({', '.join('?' * len(row))})", row)
 
 
 def load(database: sqlite3.Connection, participant: str) -> Standing:
@@ -53,7 +55,7 @@ def load(database: sqlite3.Connection, participant: str) -> Standing:
     def latest(condition: str, *values: int) -> list[Sync]:
         """A bridge in use inherits nothing from the one that it replaced."""
         rows = database.execute(
-            "SELECT time, failure, problem, battery_percent, reading_age_s, agreement FROM syncs "
+            f"SELECT {_COLUMNS} FROM syncs "
             "JOIN bridges ON bridge = id WHERE participant = ? AND NOT (retired AND ?) "
             f"AND {condition}",
             (participant, in_use, *values),
@@ -71,7 +73,7 @@ def state_concerns(last: Sync) -> list[str]:
     """What was wrong with the bridge when it was last reached."""
     concerns = ["The sync did not finish"] if last.failure else []
     if last.problem:
-        concerns.append(f"Bridge: {last.problem}")
+        concerns.append(f"Bridge: {last.problem.replace('`', '')}")
     if last.battery_percent is not None and last.battery_percent <= LOW_BATTERY_PERCENT:
         concerns.append(f"Battery at {last.battery_percent}%")
     return concerns
@@ -81,7 +83,7 @@ def silence_concerns(last: Sync) -> list[str]:
     if last.reading_age_s is None:
         return [] if last.failure else ["No reading yet"]
     return (
-        [f"No reading for {duration(last.reading_age_s)}"] if last.reading_age_s > SILENT_S else []
+        [f"No reading for {duration(last.reading_age_s)}"] if last.reading_age_s > _SILENT_S else []
     )
 
 

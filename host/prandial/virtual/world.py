@@ -105,7 +105,7 @@ def run(
             board.power_on({"board.json": board_config(BOARD)} if is_new else {})
 
     async def live() -> T:
-        world = World(folder, begins, interpreter or best_interpreter())
+        world, is_done = World(folder, begins, interpreter or best_interpreter()), False
         try:
             await world.laptop.node.power_on()
             if others:
@@ -127,13 +127,15 @@ def run(
             for fault in faults:
                 if fault.done():
                     fault.result()
-            return acting.result()
+            result, is_done = acting.result(), True
+            return result
         finally:
             for place, board in world.boards.items():
                 kept = _Stopped(world.now(), board.rtc() if board.is_on else None, board.battery_mv)
                 board.power_off()
-                with replacing(place / _STATE, sync=False) as file:
-                    json.dump({"version": 1, **kept._asdict()}, file)
+                if is_done or power_on or not is_new:  # a first flash that failed made no bridge
+                    with replacing(place / _STATE, sync=False) as file:
+                        json.dump({"version": 1, **kept._asdict()}, file)
 
     return asyncio.run(live()) if in_real_time else loop.run(live())
 

@@ -47,4 +47,10 @@ _SETTINGS = {
     "quiet": "for few false alerts",
     _NO_CLOCK: "the usual one, as on a bridge that does not know the time",
 }
-METHOD = Method(find, _SETTINGS, Learner(train, SHIPPED, takes_lesson=False), live=tuple(_SETTINGS))
+METHOD = Method(
+    find,
+    _SETTINGS,
+    Learner(train, SHIPPED, takes_lesson=False),
+    live=tuple(_SETTINGS),
+    gives_start=False,
+)

@@ -55,7 +55,8 @@ const VIEWS = {
     const verdict = match.distance < match.threshold ? "under" : "over";
     return [
       `The smoothed glucose, and dashed the ${match.phase} template warped to fit it. Their distance of `
-        + `${match.distance.toFixed(4)} is ${verdict} the threshold of ${match.threshold}: ${verdict === "under" ? "a" : "no"} match.`,
+        + `${match.distance.toFixed(4)} is ${verdict} the threshold of ${match.threshold}: ${verdict === "under" ? "a" : "no"} match.`
+        + (verdict === "under" ? " Many rises match, so alone this says little." : ""),
       width => evidenceChart(time, [Math.min(match.from, 0) - STEP, own.at(-1)[0] - time], width, {}, [
         Plot.line(own, {stroke: colour("in_range"), strokeWidth: 3}),
         Plot.line(template, {stroke: colour("ink"), strokeWidth: 1.6, strokeDasharray: "4 4"}),

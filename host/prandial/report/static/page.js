@@ -86,11 +86,11 @@ for (const table of all("table.sortable")) {
   onClick(all("thead th", table), heading => sortBy(table, heading, rows));
 }
 
-// A folded table is printed whole. A folded month is the reader's way to print less.
+// Folded tables are printed, except the bridge's long log. Folded months are not.
 onClick(all("#print"), () => print());
 let unfolded = [];
 addEventListener("beforeprint", () => {
-  unfolded = all("details:not(.month):not([open])");
+  unfolded = all("section:not(#bridge) details:not(.month, [open])");
   for (const details of unfolded) details.open = true;
 });
 addEventListener("afterprint", () => {

@@ -24,7 +24,7 @@ function rangePaint(strength = 100) {
 
 const glucoseScale = (top = TOP) => ({
   domain: [BOTTOM, top], label: null, tickSize: 0, tickFormat: level,
-  ticks: [LOW, ...(top <= 200 ? [140] : []), HIGH, ...(top <= 400 ? [VERY_HIGH] : []), 400]
+  ticks: [LOW, ...(top <= 200 ? [140] : []), HIGH, ...(top <= 400 ? [VERY_HIGH] : []), top === 350 ? 350 : 400]
     .filter(tick => tick <= top),
 });
 

@@ -18,9 +18,9 @@ function wearCells(columns) {
 function wearColumns(most) {
   const spans = wear.people.map(person => person.known).filter(Boolean);
   const last = wear.byDate
-    ? Math.max(data.today, d3.max(spans, span => span[1]))
+    ? data.today + spans.some(span => span[1] === data.today + 1) // in a zone further east
     : d3.max(spans, ([first, end]) => end - first + 1);
-  const first = wear.byDate ? d3.min(spans, span => span[0]) : 1;
+  const first = wear.byDate ? Math.min(last, d3.min(spans, span => span[0])) : 1;
   const count = Math.min(most, Math.max(last - first + 1, 7));
   wear.pages = Math.ceil((last - first + 1) / count);
   wear.page = Math.min(wear.page, wear.pages - 1);
