@@ -12,6 +12,7 @@ import pytest
 from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
 
 from prandial import Profile, Study
+from prandial.cli import app
 from prandial.clock import Clock
 from prandial.formats.folder import write_participant
 from support.toy_body import toy_participant
@@ -152,3 +153,9 @@ def test_the_demo_keeps_out_of_a_real_study(cli):
 def test_help_imports_nothing_heavy():
     code = "import sys, prandial.cli; print({'pandas', 'numpy', 'bleak'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_no_arguments_give_the_help_with_every_command(cli):
+    shown = cli().out
+    assert shown == cli("--help").out
+    assert all(f"  {one.name} " in shown for one in app.registered_commands)

@@ -66,7 +66,9 @@ def test_help_waits_for_no_heavy_library():
     )
     shown = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "withdraw" in shown
-    assert not {"numpy", "pandas", "scipy", "bleak", "jinja2", "joblib", "asyncio"} & set(shown)
+    assert not {"numpy", "pandas", "scipy", "bleak", "jinja2", "joblib", "asyncio", "rich"} & set(
+        shown
+    )
 
 
 def test_a_report_waits_for_no_library_that_it_does_not_use():

@@ -4,9 +4,10 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from prandial.cli import (
     analysis,
@@ -27,8 +28,31 @@ from prandial.cli import (
 from prandial.cli.output import say, show_warning
 from prandial.errors import PrandialError, PrandialWarning
 
+
+class _Commands(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        """In plain text: Rich would take as long to load as all the rest."""
+        self.format_usage(ctx, formatter)
+        self.format_help_text(ctx, formatter)
+        for panel in _PANELS:
+            commands = [
+                (name, command.help or "")
+                for name, command in self.commands.items()
+                if getattr(command, "rich_help_panel", None) == panel
+            ]
+            with formatter.section(panel):
+                formatter.write_dl([(f"{name:11}", text) for name, text in commands])
+        with formatter.section("Options"):
+            formatter.write_dl(
+                [
+                    ("--version", "Show the version."),
+                    ("-h, --help", "Show this. After a command, show its options."),
+                ]
+            )
+
+
 app = typer.Typer(
-    no_args_is_help=True,
+    cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -91,7 +115,10 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", PrandialWarning)
         warnings.showwarning = show_warning
         try:
-            app(arguments, prog_name="prandial")
+            app(
+                (sys.argv[1:] if arguments is None else arguments) or ["--help"],
+                prog_name="prandial",
+            )
         except PrandialError as error:
             say(f"Error: {error}")
         except BrokenPipeError:  # as in `prandial detect ... | head`
