@@ -49,6 +49,14 @@ def study(worn, cli, tmp_path):
     return Study("S")
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell has its background jobs ignore the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def started(*arguments, **how):
     command = [sys.executable, "-m", "prandial", *map(str, arguments)]
     return subprocess.Popen(
@@ -115,7 +123,7 @@ async def test_watching_syncs_at_intervals_and_outlives_absence_and_a_full_disk(
     await bench.finish()
 
 
-def test_ctrl_c_ends_watching_with_the_table(study):
+def test_ctrl_c_ends_watching_with_the_table(study, ctrl_c):
     process = started("sync", "--study", "S", "--virtual", "B/bertil", "--watch", "--json")
     assert any("bertil: 130 new readings. Battery at 9%" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
@@ -124,7 +132,7 @@ def test_ctrl_c_ends_watching_with_the_table(study):
     assert [row["readings"] for row in json.loads(out)] == [130, None, None]
 
 
-def test_ctrl_c_in_the_middle_of_a_sync_loses_nothing(cli, study, monkeypatch):
+def test_ctrl_c_in_the_middle_of_a_sync_loses_nothing(cli, study, monkeypatch, ctrl_c):
     def store_and_interrupt(*arguments):
         store(*arguments)
         calls.append(signal.raise_signal(signal.SIGINT) if len(calls) == 2 else None)
