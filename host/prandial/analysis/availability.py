@@ -42,8 +42,13 @@ def daily_availability(recording: Recording, *, study_days: float | None = None)
 
 def worn_between(readings: Seconds, starts: Seconds, ends: Seconds) -> Seconds:
     """The seconds that the readings from each start to its end stand for."""
-    running = np.append(0, sensor_periods(readings).cumsum())
-    return np.asarray(running[readings.searchsorted(ends)] - running[readings.searchsorted(starts)])
+    return sum_between(readings, sensor_periods(readings), starts, ends)
+
+
+def sum_between(times: Seconds, amounts: np.ndarray, starts: Seconds, ends: Seconds) -> np.ndarray:
+    """Of the amounts at these ascending times, from each start up to its end."""
+    running = np.append(0, amounts.cumsum())
+    return np.asarray(running[times.searchsorted(ends)] - running[times.searchsorted(starts)])
 
 
 def _span(recording: Recording, study_days: float | None) -> tuple[int, int]:
@@ -69,7 +74,7 @@ def _coverage(recording: Recording, edges: Seconds) -> tuple[Seconds, Seconds, f
     readings = recording.trace.seconds
     periods, before = sensor_periods(readings), np.searchsorted(readings, edges)
     usual_s = float(np.median(periods)) if len(periods) else PERIOD_S
-    return np.diff(before), worn_between(readings, edges[:-1], edges[1:]), usual_s
+    return np.diff(before), sum_between(readings, periods, edges[:-1], edges[1:]), usual_s
 
 
 def _counts(

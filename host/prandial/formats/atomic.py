@@ -12,7 +12,7 @@ def replacing(path: Path, sync: bool = True) -> Iterator[TextIO]:
     """It takes the file's place at the end. Without `sync`, a power cut may spoil it."""
     part = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
     try:
-        with part.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        with part.open("w", encoding="utf-8", newline="") as file:
             yield file
             if sync:
                 file.flush()

@@ -41,9 +41,10 @@ def concerns_of(person: Summary, today: Today) -> list[str]:
     """The most pressing first."""
     if person.standing.withdrawn is not None:
         return []
-    is_ahead = bool(person.span and person.span[1] > today.now + DAY_S)
-    ahead = ["Readings are dated in the future"] * is_ahead
-    return ahead + _of_collection(person, today) + _of_record(person)
+    concerns = _of_collection(person, today) + _of_record(person)
+    if person.span and person.span[1] > today.now + DAY_S:
+        concerns.insert(0, "Readings are dated in the future")
+    return concerns
 
 
 def _of_collection(person: Summary, today: Today) -> list[str]:
@@ -64,7 +65,8 @@ def _of_collection(person: Summary, today: Today) -> list[str]:
         concerns.append("No reading yet")
     elif (today.is_shared or today.is_now) and not is_done:
         age_s = today.time - person.span[1]
-        concerns += [f"No reading for {duration(age_s)}"] * (_OVERDUE_S < age_s < _FINISHED_S)
+        if _OVERDUE_S < age_s < _FINISHED_S:
+            concerns.append(f"No reading for {duration(age_s)}")
     return concerns
 
 
@@ -85,7 +87,6 @@ def _of_record(person: Summary) -> list[str]:
         concerns.append(f"Diary and glucose agree on {int(person.agreement_percent)}% of meals")
     if person.span and person.last_entry is not None:
         silent_s = person.span[1] - max(person.last_entry, person.span[0])
-        concerns += [f"No diary entry in the last {duration(silent_s)} of wear"] * (
-            silent_s > _NO_ENTRY_S
-        )
+        if silent_s > _NO_ENTRY_S:
+            concerns.append(f"No diary entry in the last {duration(silent_s)} of wear")
     return concerns

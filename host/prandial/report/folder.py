@@ -70,7 +70,7 @@ def _write(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path, sync=False) as file:
-            file.write(text)
+            file.write(text.encode(errors="replace").decode())  # an ID may be no valid text
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror}. Choose another folder for the report"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from prandial.analysis.availability import sensor_periods, worn_between
+from prandial.analysis.availability import sensor_periods, sum_between
 from prandial.analysis.metrics import ranges_of
 from prandial.clock import seconds
 from prandial.evidence import frame_of
@@ -53,12 +53,10 @@ def _days(findings: Findings, days: list[Day]) -> pd.DataFrame:
     periods = sensor_periods(trace.seconds)
 
     def total(times: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
-        running = np.append(0, np.cumsum(np.ones(len(times), int) if amounts is None else amounts))
-        return np.asarray(
-            running[np.searchsorted(times, ends)] - running[np.searchsorted(times, starts)]
-        )
+        amounts = np.ones(len(times), int) if amounts is None else amounts
+        return sum_between(times, amounts, starts, ends)
 
-    worn_s = worn_between(trace.seconds, starts, ends)
+    worn_s = total(trace.seconds, periods)
     weights = np.where(worn_s > 0, worn_s, np.nan)
     in_range = ranges_of(trace.mgdl)["in_range"]
     columns = {
